@@ -1,0 +1,1 @@
+"""Plan the jobs, run them here or on a cluster, and report."""

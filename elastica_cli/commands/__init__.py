@@ -1,0 +1,1 @@
+"""The command line: one module per subcommand, and the options they share."""

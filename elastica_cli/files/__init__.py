@@ -1,0 +1,1 @@
+"""Everything on disk: images, kernels, presets, logs and plots."""

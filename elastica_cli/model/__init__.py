@@ -1,0 +1,1 @@
+"""The mathematics in plain NumPy, to be read beside the paper."""

@@ -1,0 +1,34 @@
+"""Sample values as fractions of full scale, and back."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+_SAMPLES_AT_ONCE = 1 << 18
+
+
+def full_scale(dtype: DTypeLike) -> float:
+    """The sample value that stands for 1: an integer type's largest, and 1 for floats."""
+    return float(np.iinfo(np.dtype(dtype)).max) if np.issubdtype(dtype, np.integer) else 1.0
+
+
+def to_fractions(samples: NDArray, dtype: DTypeLike = np.float64) -> NDArray:
+    """A new float array in which full scale is 1."""
+    return np.divide(samples, full_scale(samples.dtype), dtype=dtype)
+
+
+def from_fractions(fractions: NDArray, dtype: DTypeLike) -> NDArray:
+    """Samples of the given type. Integers are rounded and clipped; floats are not clipped."""
+    if not np.issubdtype(dtype, np.integer):
+        return fractions.astype(dtype, copy=False)
+    limits = np.iinfo(np.dtype(dtype))
+    working = np.float32 if limits.bits <= 16 and fractions.itemsize <= 4 else np.float64
+    # The largest 64-bit integer rounds up as a float, and would wrap.
+    highest = limits.max if limits.bits <= 32 else np.nextafter(float(limits.max), 0)
+    samples = np.empty(fractions.shape, dtype)
+    rows = max(1, _SAMPLES_AT_ONCE // max(1, fractions[:1].size))
+    for top in range(0, len(fractions), rows):
+        band = np.multiply(fractions[top : top + rows], float(limits.max), dtype=working)
+        samples[top : top + rows] = np.rint(band, out=band).clip(limits.min, highest, out=band)
+    return samples

@@ -1,0 +1,1 @@
+"""Denoising and deblurring of arrays: noise, automatic settings, tiles, refinement."""

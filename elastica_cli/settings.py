@@ -1,0 +1,201 @@
+"""One frozen, validated object behind flags, preset keys and Python keywords."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from elastica_cli.errors import SettingsError
+
+CHOICES = {
+    "model": ("elastica", "polyakov", "ctv", "vtv"),
+    "stencil": ("forward", "symmetric"),
+    "boundary": ("reflect", "periodic"),
+    "noise": ("auto", "gaussian", "poisson"),
+    "solver": ("fast", "splitting"),
+    "stop_norm": ("rms", "l2", "max"),
+    "init": ("observed", "zero"),
+}
+WEIGHTS = ("alpha", "beta", "eta")
+SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
+TOTAL_VARIATION_MODELS = ("ctv", "vtv")
+
+_MAY_BE_ZERO = ("beta", "tol")
+_SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What was asked for. `None` means not named: `restore.resolve` fills those in."""
+
+    model: str | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    eta: float | None = None
+    chroma: float | None = None
+    stencil: str | None = None
+    boundary: str | None = None
+    sigma: float | None = None
+    noise: str | None = None
+    strength: float | None = None
+    refine: bool | None = None
+    solver: str | None = None
+    tol: float | None = None
+    stop_norm: str | None = None
+    max_iter: int | None = None
+    tau: float | None = None
+    gamma1: float | None = None
+    gamma2: float | None = None
+    init: str | None = None
+    kernel: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, value in self.named().items():
+            object.__setattr__(self, key, parse_value(key, value))
+        for _, _, reason in _contradictions(self.named()):
+            raise SettingsError(reason)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, object]) -> Settings:
+        """Build from keys as people type them; an unknown key is refused with a suggestion."""
+        return cls(**_parse_all(values))
+
+    def named(self) -> dict[str, Any]:
+        """The settings that have a value, in the order of the manual."""
+        return {key: value for key in KEYS if (value := getattr(self, key)) is not None}
+
+    def overridden_by(self, flags: Mapping[str, object]) -> Settings:
+        """Lay flags over this preset, dropping whatever in the preset they contradict."""
+        winners = _parse_all(flags)
+        merged = self.named() | winners
+        while losers := {
+            first if first not in winners else second
+            for first, second, _ in _contradictions(merged)
+            if {first, second} & (merged.keys() - winners.keys())
+        }:
+            merged = {key: value for key, value in merged.items() if key not in losers}
+        return Settings(**merged)
+
+    @property
+    def by_hand(self) -> bool:
+        """Whether the weights are the user's or the paper's, rather than chosen from the noise."""
+        return self.solver == "splitting" or any(getattr(self, key) is not None for key in WEIGHTS)
+
+
+KEYS = tuple(field.name for field in fields(Settings))
+
+
+def canonical_key(text: str) -> str:
+    """The setting that `text` names, in any letter case and with hyphens or underscores."""
+    key = re.sub(r"[-\s]+", "_", text.strip().lower().lstrip("-"))
+    if key in KEYS:
+        return key
+    from difflib import get_close_matches
+
+    guess = get_close_matches(key, KEYS, n=1)
+    mend = f"did you mean {guess[0]}?" if guess else f"the settings are {', '.join(KEYS)}"
+    raise SettingsError(f"unknown setting {text!r}; {mend}")
+
+
+def parse_value(key: str, value: object) -> Any:
+    """Check one setting, given as text or as a Python value, and return it in its own type."""
+    if key in CHOICES:
+        word = str(value).strip().lower()
+        if word not in CHOICES[key]:
+            raise SettingsError(f"{key}: {value!r} is not one of {', '.join(CHOICES[key])}")
+        return word
+    if key == "refine":
+        switch = _SWITCH_WORDS.get(str(value).strip().lower())
+        if switch is None:
+            raise SettingsError(f"{key}: {value!r} is neither true nor false")
+        return switch
+    if key == "kernel":
+        if not isinstance(value, str) or not value.strip():
+            raise SettingsError(f"{key}: {value!r} is not a file name or a shape like gaussian:2")
+        return value
+    number = parse_number(key, value)
+    if number < 0 or (number == 0 and key not in _MAY_BE_ZERO):
+        bound = "0 or more" if key in _MAY_BE_ZERO else "above 0"
+        raise SettingsError(f"{key}: must be {bound}, not {number:g}")
+    if key == "max_iter":
+        if not number.is_integer():
+            raise SettingsError(f"{key}: must be a whole number, not {number:g}")
+        return int(number)
+    return number
+
+
+def parse_number(name: str, value: Any) -> float:
+    """A finite number from a number or from text such as `1e-3` or `15/255`."""
+    text = value.strip().replace("−", "-") if isinstance(value, str) else None
+    try:
+        if text is None:
+            number = math.nan if isinstance(value, bool) else float(value)
+        else:
+            numerator, slash, denominator = text.partition("/")
+            number = float(numerator) / (float(denominator) if slash else 1.0)
+    except (TypeError, ValueError, ArithmeticError):
+        number = math.nan
+    if math.isfinite(number):
+        return number
+    if text is not None and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", text):
+        mend = f"use a point for decimals ({text.replace(',', '.')}) and no thousands separator"
+    else:
+        mend = "write it like 0.06, 1e-3 or 15/255"
+    raise SettingsError(f"{name}: {value!r} is not a finite number; {mend}")
+
+
+def _parse_all(values: Mapping[str, object]) -> dict[str, Any]:
+    given = {canonical_key(key): value for key, value in values.items()}
+    return {key: parse_value(key, value) for key, value in given.items() if value is not None}
+
+
+def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """Each pair of keys that cannot both be honoured, with the line that explains it."""
+    model = named.get("model", "elastica")
+    splitting = named.get("solver") == "splitting"
+    beyond_paper = [
+        key
+        for key, paper in (("chroma", 1), ("stencil", "forward"))
+        if named.get(key, paper) != paper
+    ]
+
+    if splitting:
+        for key in beyond_paper:
+            yield key, "solver", f"{key} {named[key]} is not in the paper; it needs solver fast"
+    else:
+        for key in SPLITTING_KEYS:
+            if key in named:
+                yield key, "solver", f"{key} belongs to solver splitting; choose that or drop {key}"
+
+    if model == "polyakov" and named.get("beta"):
+        yield (
+            "beta",
+            "model",
+            "model polyakov is the case beta = 0; drop beta or use model elastica",
+        )
+    if model in TOTAL_VARIATION_MODELS:
+        for key in ("alpha", "beta", *beyond_paper):
+            if key in named:
+                yield key, "model", f"model {model} has no {key}; its only weight is eta"
+        if splitting:
+            yield "solver", "model", f"solver splitting cannot solve model {model}; use solver fast"
+
+    for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
+        cause = "solver splitting" if manual == "solver" else manual
+        for key in ("strength", *_idle_noise_keys(named)):
+            if key in named:
+                reason = f"{key} steers the automatic settings, which {cause} switches off"
+                yield key, manual, f"{reason}; drop one of the two"
+
+
+def _idle_noise_keys(named: Mapping[str, Any]) -> tuple[str, ...]:
+    """The noise settings that would do nothing beside weights set by hand."""
+    if named.get("refine") or named.get("noise") == "poisson":
+        return ()
+    # The record of an automatic run names the noise that its weights were chosen for.
+    if all(key in named for key in ("eta", "chroma", "stencil", "sigma", "noise", "tol")):
+        return ()
+    return ("sigma",)

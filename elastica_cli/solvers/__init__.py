@@ -1,0 +1,1 @@
+"""Minimisers of the energy, and the one loop that drives them."""
