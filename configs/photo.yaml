@@ -1,0 +1,3 @@
+version: 1
+description: Photographs, with fine texture recovered
+refine: true

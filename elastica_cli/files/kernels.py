@@ -1,0 +1,129 @@
+"""A kernel from a shape, an array, or an image, `.npy` or text file."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from elastica_cli.errors import ElasticaError, SettingsError
+from elastica_cli.files.text import decode_text, read_limited
+from elastica_cli.limits import MAX_KERNEL_FILE_BYTES, MAX_KERNEL_SIDE
+from elastica_cli.model.kernels import (
+    SHAPE_FORMS,
+    check_kernel_side,
+    is_shape,
+    kernel_of_shape,
+    normalise_kernel,
+)
+from elastica_cli.settings import parse_number
+
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+
+
+def load_kernel(kernel: str | os.PathLike | ArrayLike) -> NDArray:
+    """A normalised 2-D float64 kernel. Any fault is a `SettingsError` that names its source."""
+    if isinstance(kernel, str) and is_shape(kernel):
+        return kernel_of_shape(kernel)
+    if not isinstance(kernel, str | os.PathLike):
+        return normalise_kernel(kernel)
+    path = Path(kernel)
+    if not os.path.lexists(path):
+        raise SettingsError(f"kernel {path}: no such file, and not one of {SHAPE_FORMS}")
+    try:
+        return normalise_kernel(_read_weights(path))
+    except ElasticaError as error:
+        raise SettingsError(f"kernel {path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def parse_kernel_text(text: str) -> NDArray:
+    """The table of numbers in `text`, whose cells commas, semicolons, tabs or spaces separate."""
+    lines = _lines_with_numbers(text)
+    separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), " ")
+    if separator == "\t" and any(re.search(r",\s*\t|\t\s*,", line) for line in lines.values()):
+        separator = ","
+    rows = {number: _cells(number, line, separator) for number, line in lines.items()}
+    if separator == "," and all(re.fullmatch(r"0,\d+", line) for line in lines.values()):
+        raise SettingsError(
+            "this is either two columns or one with decimal commas; "
+            "use points for decimals, or spaces between columns"
+        )
+    first, width = next((number, len(cells)) for number, cells in rows.items())
+    for number, cells in rows.items():
+        if len(cells) != width:
+            raise SettingsError(
+                f"line {number} has {len(cells)} cells but line {first} has {width}; "
+                "make the rows equally long, and start a title with #"
+            )
+    return np.array([[_weight(number, cell) for cell in cells] for number, cells in rows.items()])
+
+
+def _read_weights(path: Path) -> NDArray:
+    from elastica_cli.files.images import formats, read_image
+
+    content = read_limited(path, MAX_KERNEL_FILE_BYTES)
+    if path.suffix.lower() in _TEXT_SUFFIXES or (
+        path.suffix.lower() not in formats.IMAGE_SUFFIXES and formats.sniff(content) is None
+    ):
+        return parse_kernel_text(decode_text(content))
+    try:
+        picture = read_image(content, max_pixels=MAX_KERNEL_SIDE**2, name=str(path))
+    except ElasticaError as error:
+        if "--max-pixels" in str(error):
+            raise SettingsError(f"the limit is {MAX_KERNEL_SIDE} pixels across") from None
+        raise
+    page, *others = picture.pages
+    if others or page.samples.shape[2] not in (1, 3):
+        raise SettingsError("a kernel must be one grey or RGB picture, or one 2-D array")
+    weights = page.samples.mean(axis=2, dtype=np.float64)
+    return weights if page.alpha is None else weights * page.alpha.reshape(weights.shape)
+
+
+def _lines_with_numbers(text: str) -> dict[int, str]:
+    """Lines by number, without comments, empty rows and a spreadsheet's `sep=` line."""
+    lines: dict[int, str] = {}
+    number, position = 1, 0
+    for match in re.finditer(r"^[ \t,;\"]*[^\s,;\"#%][^#%\n]*%?", text, re.MULTILINE):
+        number += text.count("\n", position, match.start())
+        position = match.start()
+        if not re.fullmatch(r'"?sep=.?"?', match[0].strip(), re.IGNORECASE):
+            lines[number] = match[0].strip()
+        if len(lines) > MAX_KERNEL_SIDE:
+            raise SettingsError(f"the kernel has more rows than the limit of {MAX_KERNEL_SIDE}")
+    if not lines:
+        raise SettingsError("the file holds no numbers")
+    return lines
+
+
+def _cells(number: int, line: str, separator: str) -> list[str]:
+    if len(line) > 100 * MAX_KERNEL_SIDE:
+        raise SettingsError(f"line {number} is too long; the limit is {MAX_KERNEL_SIDE} numbers")
+    if separator in " \t":
+        cells = [cell.strip('"') for cell in line.split()]
+    else:
+        try:
+            row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise SettingsError(f"line {number}: {error}") from None
+        cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    check_kernel_side(len(cells))
+    return cells
+
+
+def _weight(number: int, cell: str) -> float:
+    if _THOUSANDS.fullmatch(cell):
+        raise SettingsError(
+            f"line {number}: the comma in {cell!r} may mark decimals or thousands; "
+            "use a point for decimals and no thousands separator"
+        )
+    # A comma that is left inside a cell is not the separator, so it marks decimals.
+    text = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+    return parse_number(f"line {number}", text)

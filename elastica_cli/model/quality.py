@@ -1,0 +1,73 @@
+"""PSNR and SSIM of H×W×C fractions of full scale, with a peak of 1."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.errors import ImageError
+
+_WINDOW = 7
+_SAMPLES_AT_ONCE = 1 << 18
+
+
+def psnr(image: NDArray, reference: NDArray) -> float:
+    """Peak signal-to-noise ratio in dB; infinite for equal images."""
+    low, high = _limits(image, reference)
+    squares = 0.0
+    for rows in _bands(image, overlap=0):
+        difference = image[rows].astype(np.float64).clip(low, high) - reference[rows]
+        squares += float(np.square(difference).sum())
+    return -10 * math.log10(squares / image.size) if squares else math.inf
+
+
+def ssim(image: NDArray, reference: NDArray) -> float:
+    """Mean structural similarity over channels and 7×7 windows, or smaller ones that fit."""
+    low, high = _limits(image, reference)
+    window = min(_WINDOW, image.shape[0]), min(_WINDOW, image.shape[1])
+    total, count = 0.0, 0
+    for rows in _bands(image, overlap=window[0] - 1):
+        band = image[rows].astype(np.float64).clip(low, high)
+        similarity = _similarity(band, reference[rows].astype(np.float64), window)
+        total += float(similarity.sum())
+        count += similarity.size
+    return total / count
+
+
+def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
+    """The range that the image is clipped to: [0, 1], unless the reference has other units."""
+    if image.shape != reference.shape:
+        sizes = ("×".join(map(str, array.shape)) for array in (reference, image))
+        raise ImageError("the reference is {}, but the image is {}".format(*sizes))
+    return (0, 1) if reference.min() >= 0 and reference.max() <= 1 else (-math.inf, math.inf)
+
+
+def _bands(image: NDArray, overlap: int) -> list[slice]:
+    """Runs of rows, so that a large image needs no full-size temporaries."""
+    step = max(4 * _WINDOW, _SAMPLES_AT_ONCE // image[0].size)
+    return [slice(top, top + step + overlap) for top in range(0, len(image) - overlap, step)]
+
+
+def _similarity(x: NDArray, y: NDArray, window: tuple[int, int]) -> NDArray:
+    """The index of Wang et al. (2004) in every window, with sample covariances."""
+    samples = window[0] * window[1]
+    unbiased = samples / max(1, samples - 1)
+    mean_x, mean_y = _window_mean(x, window), _window_mean(y, window)
+    product, squares = mean_x * mean_y, mean_x**2 + mean_y**2
+    covariance = unbiased * (_window_mean(x * y, window) - product)
+    variances = unbiased * (_window_mean(x * x + y * y, window) - squares)
+    c1, c2 = 0.01**2, 0.03**2
+    return (2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2))
+
+
+def _window_mean(values: NDArray, window: tuple[int, int]) -> NDArray:
+    height, width = values.shape[0] - window[0] + 1, values.shape[1] - window[1] + 1
+    columns = np.zeros((height, *values.shape[1:]))
+    for top in range(window[0]):
+        columns += values[top : top + height]
+    means = np.zeros((height, width, *values.shape[2:]))
+    for left in range(window[1]):
+        means += columns[:, left : left + width]
+    return means / (window[0] * window[1])
