@@ -1,0 +1,90 @@
+"""Writing a file so that its name never shows half of it."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from elastica_cli.errors import ImageError
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose content takes the name `path` only if the block ends without an error."""
+    try:
+        if path.exists() and not path.is_file():
+            # A device or a pipe must be written to, not replaced.
+            with path.open("wb") as stream:
+                yield stream
+        else:
+            with _replacing(Path(os.path.realpath(path))) as stream:
+                yield stream
+    except OSError as error:
+        raise ImageError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def partial_path(path: Path) -> Path:
+    """Where `path` is built. The name is fixed, so the next run reuses what a killed one left."""
+    checksum = zlib.crc32(os.fsencode(path.name))
+    return path.with_name(f".{path.name[:48]}.{checksum:08x}.part")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    partial = partial_path(path)
+    mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
+    with _claimed(partial):
+        try:
+            with partial.open("w+b") as stream:
+                if mode is not None:
+                    _set_mode(partial, mode | stat.S_IRUSR | stat.S_IWUSR)
+                yield stream
+            if mode is not None:
+                _set_mode(partial, mode)
+            partial.replace(path)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+
+def _set_mode(path: Path, mode: int) -> None:
+    with suppress(OSError):  # Memory cards and some network shares have no permissions.
+        path.chmod(mode)
+
+
+@contextmanager
+def _claimed(partial: Path) -> Iterator[None]:
+    """Makes two writers of one output take turns, since they share its partial file."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    while True:
+        descriptor = os.open(partial, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            except OSError:  # This file system has no locks.
+                still_there = True
+            else:
+                still_there = _is_named(descriptor, partial)
+            if still_there:
+                yield
+                return
+        finally:
+            os.close(descriptor)
+
+
+def _is_named(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False

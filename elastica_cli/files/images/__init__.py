@@ -1,0 +1,39 @@
+"""Image files in and out, with their depth, alpha, pages and metadata."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .formats import OutputOptions
+    from .picture import Page, Picture, picture_from_array
+    from .reading import read_image
+    from .writing import check_writable, write_image
+
+__all__ = [
+    "OutputOptions",
+    "Page",
+    "Picture",
+    "check_writable",
+    "picture_from_array",
+    "read_image",
+    "write_image",
+]
+
+_HOMES = {
+    "OutputOptions": "formats",
+    "Page": "picture",
+    "Picture": "picture",
+    "check_writable": "writing",
+    "picture_from_array": "picture",
+    "read_image": "reading",
+    "write_image": "writing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on demand, so that planning a batch with `formats` does not import NumPy.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

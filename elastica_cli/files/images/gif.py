@@ -1,0 +1,47 @@
+"""Still GIF images."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from . import pillow
+from .metadata import Metadata
+from .picture import Page, Picture
+from .refusals import check_still
+
+
+def read(stream: BinaryIO, max_pixels: int) -> Picture:
+    image = pillow.open_image(stream, "GIF", max_pixels)
+    check_still(getattr(image, "n_frames", 1))
+    notes = ("the GIF comment was left out",) if image.info.get("comment") else ()
+    return Picture((pillow.page_of(image, Metadata()),), "gif", notes)
+
+
+def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+    (page,) = pages
+    image = pillow.image_of(replace(page, alpha=None))
+    notes = []
+    settings: dict[str, Any] = {}
+    hidden = None if page.alpha is None or page.alpha.min() >= 128 else page.alpha < 128
+    if page.alpha is not None and ((page.alpha > 0) & (page.alpha < 255)).any():
+        notes.append("GIF cannot hold partial transparency; alpha was rounded to on or off")
+    if page.colour == "rgb" or hidden is not None:
+        colours = 256 if hidden is None else 255
+        if hidden is not None:  # Hidden pixels borrow a visible colour, to use up no entry.
+            visible = page.samples.reshape(hidden.size, -1)[np.argmin(hidden)]
+            image.paste(tuple(visible.tolist()), mask=Image.fromarray(hidden))
+        if image.getcolors(colours) is None:
+            notes.append(f"GIF cannot hold more than {colours} colours; they were reduced")
+        image = image.convert("RGB").quantize(colours, dither=Image.Dither.NONE)
+    if hidden is not None:
+        palette = image.getpalette() or []
+        image.putpalette([*palette, 0, 0, 0])
+        settings["transparency"] = len(palette) // 3
+        image.paste(settings["transparency"], mask=Image.fromarray(hidden))
+    pillow.save(image, stream, "GIF", Metadata(), **settings)
+    return notes

@@ -1,0 +1,51 @@
+"""Integer samples whose white is not their type's largest value, and premultiplied alpha."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.samples import from_fractions, to_fractions
+
+_SAMPLES_AT_ONCE = 1 << 18
+
+
+def bands(pixels: NDArray) -> Iterator[slice]:
+    """Runs of rows that are small enough to copy as floats."""
+    rows = max(1, _SAMPLES_AT_ONCE // pixels[0].size)
+    return (slice(top, top + rows) for top in range(0, len(pixels), rows))
+
+
+def stretched(samples: NDArray, white: int) -> NDArray:
+    """Samples from 0 to `white`, spread over the smallest unsigned type that holds them."""
+    spread = np.empty(samples.shape, np.min_scalar_type(white))
+    for band in bands(samples):
+        spread[band] = from_fractions(samples[band] / white, spread.dtype)
+    return spread
+
+
+def narrowed(samples: NDArray, white: int) -> NDArray:
+    """The inverse of `stretched`."""
+    narrow = np.empty_like(samples)
+    for band in bands(samples):
+        narrow[band] = np.rint(to_fractions(samples[band]) * white)
+    return narrow
+
+
+def unpremultiplied(samples: NDArray, alpha: NDArray) -> NDArray:
+    straight = np.empty_like(samples)
+    for band in bands(samples):
+        opacity = to_fractions(alpha[band])[..., None]
+        colour = to_fractions(samples[band]) / np.where(opacity > 0, opacity, 1)
+        straight[band] = from_fractions(colour, samples.dtype)
+    return straight
+
+
+def premultiplied(samples: NDArray, alpha: NDArray) -> NDArray:
+    weighted = np.empty_like(samples)
+    for band in bands(samples):
+        colour = to_fractions(samples[band]) * to_fractions(alpha[band])[..., None]
+        weighted[band] = from_fractions(colour, samples.dtype)
+    return weighted

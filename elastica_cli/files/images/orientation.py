@@ -1,0 +1,48 @@
+"""Turning a page the way a viewer shows it, and making its metadata say so."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from numpy.typing import NDArray
+
+from .exif import exif_orientation, upright_exif
+from .metadata import Metadata
+from .picture import Page
+
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)(\d)""")
+
+
+def upright(page: Page) -> Page:
+    metadata = page.metadata
+    orientation = _stated_orientation(metadata)
+    if metadata.xmp:  # Even if EXIF overrules it: the output may have no EXIF.
+        metadata = metadata._replace(xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
+    if not 2 <= orientation <= 8:
+        return replace(page, metadata=metadata)
+    if metadata.exif:
+        metadata = metadata._replace(exif=upright_exif(metadata.exif, orientation))
+    if orientation >= 5 and (resolution := metadata.resolution):
+        metadata = metadata._replace(resolution=resolution._replace(x=resolution.y, y=resolution.x))
+    return replace(
+        page,
+        samples=_turned(page.samples, orientation),
+        alpha=None if page.alpha is None else _turned(page.alpha, orientation),
+        metadata=metadata.without("stack") if orientation >= 5 else metadata,
+    )
+
+
+def _stated_orientation(metadata: Metadata) -> int:
+    if metadata.exif and (orientation := exif_orientation(metadata.exif)) is not None:
+        return orientation
+    match = _XMP_ORIENTATION.search(metadata.xmp or b"")
+    return int(match[2]) if match else 1
+
+
+def _turned(pixels: NDArray, orientation: int) -> NDArray:
+    if orientation in (2, 3, 7, 8):
+        pixels = pixels[:, ::-1]
+    if orientation in (3, 4, 6, 7):
+        pixels = pixels[::-1]
+    return pixels.swapaxes(0, 1) if orientation >= 5 else pixels

@@ -1,0 +1,109 @@
+"""Sorting the tags of a TIFF page into metadata, and back."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from .exif import ORIENTATION, build_exif, parse_exif, tagged_resolution
+from .ifd import ASCII, BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, Dialect, Directory, Tag
+from .metadata import Metadata
+
+DESCRIPTION, SOFTWARE, XMP, ICC = 270, 305, 700, 34675
+
+# These describe how the pixels are stored, so the writer makes its own.
+STORAGE_TAGS = frozenset(
+    {254, 255, 256, 257, 258, 259, 262, 263, 264, 265, 266, 273, 277, 278, 279, 280, 281, 284}
+    | {288, 289, 290, 291, 292, 293, 317, 320, 321, 322, 323, 324, 325, 326, 327, 328, 330, 338}
+    | {339, 340, 341, 347, 400, *range(512, 522), 529, 530, 531, 532, 32995, 32996, 32997, 32998}
+    | {40965, 50674}
+)
+_RESOLUTION_TAGS = frozenset({282, 283, 296})
+_EXIF_TAGS = frozenset(
+    {269, DESCRIPTION, 271, 272, ORIENTATION, SOFTWARE, 306, 315, 316, 33432, EXIF_TAG, GPS_TAG}
+    | {18246, 18249, *range(40091, 40096)}  # Windows' rating, title and keywords
+)
+_NUMBERS_NOT_OFFSETS = frozenset({33723, 50838})  # IPTC, and the lengths of ImageJ's metadata
+_BOUND_TO_THE_FILE = {
+    33628: "MetaMorph's tags",
+    33629: "MetaMorph's tags",
+    33630: "MetaMorph's tags",
+    33631: "MetaMorph's tags",
+    34412: "Zeiss LSM's tags",
+    37724: "Photoshop's layers",
+}
+_STACK = re.compile(rb'ImageJ=|\{"shape"|.{0,1000}<OME[\s>]', re.DOTALL)
+_OME_TYPES = {"float32": "float", "float64": "double"}
+
+
+class PageTags(NamedTuple):
+    """What to write beside the pixels of a page."""
+
+    tags: Directory
+    order: str | None  # The byte order of their values
+
+
+def metadata_of(tags: Directory, dialect: Dialect) -> tuple[Metadata, list[str]]:
+    """The metadata in a directory without storage tags, and notes on what cannot be carried."""
+    resolution = tagged_resolution(tags, dialect)
+    tags = {code: tag for code, tag in tags.items() if code not in _RESOLUTION_TAGS and tag.value}
+    icc, xmp = (tags.pop(code).value if code in tags else None for code in (ICC, XMP))
+    stack = None
+    if DESCRIPTION in tags and _STACK.match(tags[DESCRIPTION].value):
+        stack = tags.pop(DESCRIPTION).value.rstrip(b"\0")
+    if SOFTWARE in tags and tags[SOFTWARE].value.startswith(b"tifffile.py"):
+        del tags[SOFTWARE]
+    if list(tags.keys() & _EXIF_TAGS) == [ORIENTATION] and dialect.number(tags[ORIENTATION]) == 1:
+        tags.pop(ORIENTATION) if not xmp else None
+    exif, others, notes = {}, {}, []
+    for code, tag in tags.items():
+        if not _is_portable(code, tag):
+            what = _BOUND_TO_THE_FILE.get(code, f"tag {code}")
+            notes.append(f"{what} cannot be moved to another file; left out")
+        elif code in _EXIF_TAGS:
+            exif[code] = tag
+        else:
+            others[code] = tag
+    block = build_exif(exif, dialect.order) if exif else None
+    return Metadata(icc, block, xmp, resolution, tiff_tags=others or None, stack=stack), notes
+
+
+def _is_portable(code: int, tag: Tag) -> bool:
+    """False for a tag that may point at other places in its file."""
+    if tag.children is not None or code in _NUMBERS_NOT_OFFSETS:
+        return True
+    if code in _BOUND_TO_THE_FILE or code in (EXIF_TAG, GPS_TAG):
+        return False
+    return tag.type < 13 and not (tag.type in OFFSET_TYPES and code >= 32768)
+
+
+def tags_of(metadata: Metadata, samples: NDArray) -> PageTags:
+    """Every tag but the ICC profile and the resolution, which tifffile writes itself."""
+    tags, order = dict(metadata.tiff_tags or {}), None
+    if metadata.exif:
+        exif = parse_exif(metadata.exif)
+        order = exif.dialect.order
+        for code, tag in exif.tags.items():
+            ours = code in STORAGE_TAGS or code in _RESOLUTION_TAGS or code in (ICC, XMP)
+            if not ours and tag.value and _is_portable(code, tag):
+                tags[code] = tag
+    if metadata.xmp:
+        tags[XMP] = Tag(BYTE, metadata.xmp)
+    if metadata.stack:
+        tags[DESCRIPTION] = Tag(ASCII, _retyped(metadata.stack, samples.dtype.name) + b"\0")
+    return PageTags(tags, order)
+
+
+def _retyped(stack: bytes, dtype: str) -> bytes:
+    """OME's description names the sample type, which --depth may have changed."""
+    ome_type = _OME_TYPES.get(dtype, dtype).encode()
+
+    def retype(pixels: re.Match[bytes]) -> bytes:
+        element = re.sub(rb'(\sType=")\w+', rb"\g<1>" + ome_type, pixels[0])
+        return (
+            element if element == pixels[0] else re.sub(rb'\sSignificantBits="\d+"', b"", element)
+        )
+
+    return re.sub(rb"<Pixels\s[^<>]*>", retype, stack)
