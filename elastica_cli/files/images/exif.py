@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from elastica_cli.errors import ImageError
 
-from .ifd import EXIF_TAG, SHORT, Dialect, Directory, DirectoryReader, pack_directory
+from .ifd import EXIF_TAG, INTEROP_TAG, SHORT, Dialect, Directory, DirectoryReader, pack_directory
 from .metadata import INCH, Resolution, resolution_of
 
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 JPEG_PREFIX = b"Exif\0\0"
 
+_INTEROP_INDEX = 1
+_COLOUR_SPACE_TAGS = {40961, 42240}
 _HEADERS = {"<": b"II*\0", ">": b"MM\0*"}
 _WIDTH_AND_HEIGHT_TAGS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))
 
@@ -55,6 +57,22 @@ def tagged_resolution(tags: Directory, dialect: Dialect) -> Resolution | None:
     return resolution_of(x, y or x, int(unit or INCH)) if x else None
 
 
+def colour_space_only(block: bytes) -> bytes | None:
+    """The tags by which a camera says "Adobe RGB" without a profile, if the block has them."""
+    dialect, tags, _ = parse_exif(block)
+    photo = _children(tags, EXIF_TAG)
+    index = _children(photo, INTEROP_TAG).get(_INTEROP_INDEX)
+    if index is None or not index.value.startswith(b"R03"):
+        return None
+    kept = {code: photo[code] for code in photo.keys() & _COLOUR_SPACE_TAGS}
+    kept[INTEROP_TAG] = photo[INTEROP_TAG]._replace(children={_INTEROP_INDEX: index})
+    return build_exif({EXIF_TAG: tags[EXIF_TAG]._replace(children=kept)}, dialect.order)
+
+
+def _children(tags: Directory, code: int) -> Directory:
+    return (tags[code].children or {}) if code in tags else {}
+
+
 def upright_exif(block: bytes, orientation: int) -> bytes:
     """The block for pixels that were turned upright from `orientation`.
 
@@ -68,7 +86,7 @@ def upright_exif(block: bytes, orientation: int) -> bytes:
     if thumbnail_link + 4 <= len(block):  # The thumbnail would now lie on its side.
         edited[thumbnail_link : thumbnail_link + 4] = bytes(4)
     if orientation >= 5:
-        every_tag = tags | ((tags[EXIF_TAG].children or {}) if EXIF_TAG in tags else {})
+        every_tag = tags | _children(tags, EXIF_TAG)
         for across, down in _WIDTH_AND_HEIGHT_TAGS:
             if across in every_tag and down in every_tag:
                 a, b = (

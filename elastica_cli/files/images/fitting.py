@@ -12,8 +12,8 @@ from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import from_fractions, full_scale, to_fractions
 
 from .formats import FORMATS, Format, OutputOptions
+from .keeping import held_by, profile_fits, stripped
 from .levels import bands
-from .metadata import held_by, profile_fits, stripped
 from .picture import Page, Picture
 
 _DTYPE_OF_DEPTH = {"8": np.uint8, "16": np.uint16, "float": np.float32}
@@ -41,7 +41,7 @@ def fitted_pages(
             page = replace(page, metadata=stripped(page.metadata))
         page = _with_samples(page, np.atleast_3d(result), dtype, window, notes)
         page = _with_colour(_with_alpha(page, format, notes), format, notes)
-        pages.append(_with_metadata(page, format, options.format, notes))
+        pages.append(_with_metadata(page, format, notes))
     if options.quality is not None and not format.holds("quality"):
         notes.append(f"--quality has no effect on {format.label}")
     return pages, notes
@@ -127,14 +127,11 @@ def _with_colour(page: Page, format: Format, notes: list[str]) -> Page:
     return replace(page, samples=samples, colour="rgb", metadata=page.metadata.without("icc"))
 
 
-def _with_metadata(page: Page, format: Format, name: str, notes: list[str]) -> Page:
+def _with_metadata(page: Page, format: Format, notes: list[str]) -> Page:
     metadata = page.metadata
     if metadata.icc and format.holds("icc") and not profile_fits(metadata.icc, page.colour):
         notes.append(f"the ICC profile is not for {page.colour.upper()} pixels and was left out")
         metadata = metadata.without("icc")
-    coded_colour = name == "avif" and b"cICP" in (metadata.colour_chunks or {})
-    if coded_colour:  # AVIF has these code points, though none of PNG's other colour chunks.
-        format = format._replace(features=format.features + " colour_chunks")
     metadata, lost = held_by(format, metadata)
     if lost:
         notes.append(f"{format.label} cannot hold {', '.join(lost)}; left out")

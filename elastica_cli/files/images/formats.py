@@ -49,7 +49,7 @@ FORMATS = {
         "grey cmyk channels pages alpha icc exif xmp resolution tiff_tags stack",
     ),
     "webp": Format("WebP", ".webp", "8", "alpha quality icc exif xmp", 16383),
-    "avif": Format("AVIF", ".avif", "8 16", "grey alpha quality icc exif xmp", 32768),
+    "avif": Format("AVIF", ".avif", "8 16", "grey alpha quality icc exif xmp code_points", 32768),
     "bmp": Format("BMP", ".bmp", "8", "grey alpha resolution"),
     "pnm": Format("PNM", ".pnm .ppm .pgm .pbm", "8 16", "grey"),
     "gif": Format("GIF", ".gif", "8", "grey alpha", 65535),

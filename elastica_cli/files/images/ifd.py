@@ -87,9 +87,9 @@ class DirectoryReader:
             raise ImageError("a tag directory is damaged")
         start = offset + entry_count.size
         table = self._bytes(start, count * entry.size)
-        directory = {}
+        directory: Directory = {}
         for index, (code, type, length, field) in enumerate(entry.iter_unpack(table)):
-            if code in skip or type not in _SIZES:
+            if code in skip or code in directory or type not in _SIZES:
                 continue
             try:
                 tag = Tag(

@@ -34,18 +34,32 @@ def narrowed(samples: NDArray, white: int) -> NDArray:
     return narrow
 
 
-def unpremultiplied(samples: NDArray, alpha: NDArray) -> NDArray:
+def bit_packed(samples: NDArray, bits: int) -> bytes:
+    """The low `bits` of each sample, highest bit first, with every row starting on a byte."""
+    packed = []
+    for band in bands(samples):
+        rows = np.ascontiguousarray(samples[band], samples.dtype.newbyteorder(">"))
+        digits = np.unpackbits(rows.reshape(len(rows), -1, 1).view(np.uint8), axis=2)[..., -bits:]
+        packed.append(np.packbits(digits.reshape(len(rows), -1), axis=1).tobytes())
+    return b"".join(packed)
+
+
+def unpremultiplied(samples: NDArray, alpha: NDArray) -> tuple[NDArray, NDArray | None]:
+    """Straight colour, and the glow: any light beyond what its alpha lets a colour give."""
     straight = np.empty_like(samples)
     for band in bands(samples):
         opacity = to_fractions(alpha[band])[..., None]
-        colour = to_fractions(samples[band]) / np.where(opacity > 0, opacity, 1)
+        colour = to_fractions(samples[band]) / np.where(opacity > 0, opacity, np.inf)
         straight[band] = from_fractions(colour, samples.dtype)
-    return straight
+    glow = samples - premultiplied(straight, alpha)
+    return straight, glow if glow.any() else None
 
 
-def premultiplied(samples: NDArray, alpha: NDArray) -> NDArray:
+def premultiplied(samples: NDArray, alpha: NDArray, glow: NDArray | None = None) -> NDArray:
     weighted = np.empty_like(samples)
     for band in bands(samples):
         colour = to_fractions(samples[band]) * to_fractions(alpha[band])[..., None]
+        if glow is not None:
+            colour += to_fractions(glow[band])
         weighted[band] = from_fractions(colour, samples.dtype)
     return weighted

@@ -1,4 +1,4 @@
-"""What a file says about its pixels, and which of it a target format can keep."""
+"""What a file says about its pixels."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from .formats import Format
     from .ifd import Directory
 
 NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # TIFF's codes
@@ -59,39 +58,3 @@ LABELS = {
     "tiff_tags": "the other TIFF tags",
     "stack": "the stack description",
 }
-
-
-def stripped(metadata: Metadata) -> Metadata:
-    """Only what decides how the picture looks."""
-    # ImageJ's description is axes and scale alone. OME's may name people and places.
-    anonymous = metadata.stack is not None and metadata.stack.startswith(b"ImageJ=")
-    return Metadata(
-        icc=metadata.icc,
-        resolution=metadata.resolution,
-        colour_chunks=metadata.colour_chunks,
-        stack=metadata.stack if anonymous else None,
-    )
-
-
-def held_by(format: Format, metadata: Metadata) -> tuple[Metadata, list[str]]:
-    """The metadata that `format` has room for, and the labels of what is thereby lost."""
-    from .exif import exif_resolution
-
-    dropped = [name for name in LABELS if getattr(metadata, name) and not format.holds(name)]
-    implied = {
-        "resolution": format.holds("exif") and metadata.exif and exif_resolution(metadata.exif),
-        "colour_chunks": metadata.icc or _means_srgb(metadata.colour_chunks or {}),
-        "stack": metadata.stack and metadata.stack.startswith(b'{"shape"'),
-    }
-    return metadata.without(*dropped), [LABELS[name] for name in dropped if not implied.get(name)]
-
-
-def _means_srgb(colour_chunks: Mapping[bytes, bytes]) -> bool:
-    """Whether the chunks only state what every viewer assumes without them."""
-    return b"sRGB" in colour_chunks and b"cICP" not in colour_chunks
-
-
-def profile_fits(icc: bytes, colour: str) -> bool:
-    """False if the profile describes another kind of pixel, as a grey one does for RGB."""
-    spaces = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
-    return spaces.get(icc[16:20], colour) == colour

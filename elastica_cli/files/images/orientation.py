@@ -29,6 +29,7 @@ def upright(page: Page) -> Page:
         page,
         samples=_turned(page.samples, orientation),
         alpha=None if page.alpha is None else _turned(page.alpha, orientation),
+        glow=None if page.glow is None else _turned(page.glow, orientation),
         metadata=metadata.without("stack") if orientation >= 5 else metadata,
     )
 

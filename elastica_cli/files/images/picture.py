@@ -42,6 +42,8 @@ class Page:
     colour: Colour = "grey"
     metadata: Metadata = field(default_factory=Metadata)
     storage: Storage = field(default_factory=Storage)
+    # What a premultiplied file held beyond colour × alpha, to be added back when it is written.
+    glow: NDArray | None = None
 
     def interleaved(self) -> NDArray:
         """Samples and alpha as one contiguous H×W×C array."""

@@ -25,7 +25,8 @@ _MOST_INFLATED_BYTES = 32 << 20
 
 def chunks_of(content: bytes) -> list[Chunk]:
     """Every chunk but the pixels. Those with a wrong checksum are left out, as decoders do."""
-    chunks, position = [], 8
+    chunks: list[Chunk] = []
+    position = 8
     while position + 12 <= len(content):
         length, kind = struct.unpack_from(">I4s", content, position)
         if kind == b"IEND":

@@ -45,6 +45,8 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
         for page in stored:
             metadata, lost = metadata_of(directories.read(page.offset, STORAGE_TAGS)[0], dialect)
             notes += lost
+            if not metadata.stack and page.shaped_description:  # The second of two descriptions
+                metadata = metadata._replace(stack=page.shaped_description.encode())
             planes = _planes(file, page, max_pixels)
             reshaped = page.photometric == PHOTOMETRIC.PALETTE or page.imagedepth > 1
             if metadata.stack and (renumbered or reshaped):
@@ -177,12 +179,9 @@ def _with_alpha_apart(page: Page, base: int, kinds: tuple[int, ...]) -> Page:
         return page
     samples, alpha = np.delete(pixels, index, axis=2), pixels[..., index]
     associated = extras[index] == EXTRASAMPLE.ASSOCALPHA
-    return replace(
-        page,
-        samples=unpremultiplied(samples, alpha) if associated else samples,
-        alpha=alpha,
-        storage=page.storage._replace(premultiplied=associated, alpha_index=index),
-    )
+    samples, glow = unpremultiplied(samples, alpha) if associated else (samples, None)
+    storage = page.storage._replace(premultiplied=associated, alpha_index=index)
+    return replace(page, samples=samples, alpha=alpha, storage=storage, glow=glow)
 
 
 def _rgb_of_ycbcr(samples: NDArray) -> NDArray:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
 from .exif import ORIENTATION, build_exif, parse_exif, tagged_resolution
-from .ifd import ASCII, BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, Dialect, Directory, Tag
+from .ifd import BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, Dialect, Directory, Tag
 from .metadata import Metadata
 
 DESCRIPTION, SOFTWARE, XMP, ICC = 270, 305, 700, 34675
@@ -55,8 +53,9 @@ def metadata_of(tags: Directory, dialect: Dialect) -> tuple[Metadata, list[str]]
         stack = tags.pop(DESCRIPTION).value.rstrip(b"\0")
     if SOFTWARE in tags and tags[SOFTWARE].value.startswith(b"tifffile.py"):
         del tags[SOFTWARE]
-    if list(tags.keys() & _EXIF_TAGS) == [ORIENTATION] and dialect.number(tags[ORIENTATION]) == 1:
-        tags.pop(ORIENTATION) if not xmp else None
+    only_orientation = tags.keys() & _EXIF_TAGS == {ORIENTATION} and not xmp
+    if only_orientation and dialect.number(tags[ORIENTATION]) == 1:
+        del tags[ORIENTATION]  # The default, which is not worth an EXIF block.
     exif, others, notes = {}, {}, []
     for code, tag in tags.items():
         if not _is_portable(code, tag):
@@ -79,8 +78,8 @@ def _is_portable(code: int, tag: Tag) -> bool:
     return tag.type < 13 and not (tag.type in OFFSET_TYPES and code >= 32768)
 
 
-def tags_of(metadata: Metadata, samples: NDArray) -> PageTags:
-    """Every tag but the ICC profile and the resolution, which tifffile writes itself."""
+def tags_of(metadata: Metadata) -> PageTags:
+    """Every tag but the ICC profile, the resolution and the stack description."""
     tags, order = dict(metadata.tiff_tags or {}), None
     if metadata.exif:
         exif = parse_exif(metadata.exif)
@@ -91,13 +90,12 @@ def tags_of(metadata: Metadata, samples: NDArray) -> PageTags:
                 tags[code] = tag
     if metadata.xmp:
         tags[XMP] = Tag(BYTE, metadata.xmp)
-    if metadata.stack:
-        tags[DESCRIPTION] = Tag(ASCII, _retyped(metadata.stack, samples.dtype.name) + b"\0")
     return PageTags(tags, order)
 
 
-def _retyped(stack: bytes, dtype: str) -> bytes:
-    """OME's description names the sample type, which --depth may have changed."""
+def updated_stack(stack: bytes, dtype: str) -> bytes:
+    """The description for a file with a directory per plane, whose sample type may have changed."""
+    stack = stack.replace(b', "truncated": true', b"")
     ome_type = _OME_TYPES.get(dtype, dtype).encode()
 
     def retype(pixels: re.Match[bytes]) -> bytes:

@@ -12,20 +12,31 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, EXTRASAMPLE
 
-from .ifd import EXIF_TAG, GPS_TAG, LONG, LONG8, Dialect, Directory, DirectoryReader, pack_directory
-from .levels import narrowed, premultiplied
+from .ifd import (
+    ASCII,
+    EXIF_TAG,
+    GPS_TAG,
+    LONG,
+    LONG8,
+    Dialect,
+    Directory,
+    DirectoryReader,
+    pack_directory,
+)
+from .levels import bit_packed, narrowed, premultiplied
 from .picture import CHANNELS_OF_COLOUR, Page
-from .tiff_tags import tags_of
+from .tiff_tags import tags_of, updated_stack
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
 # tifffile passes these two on only when they are given by name.
 _POINTER_NAMES = {EXIF_TAG: "ExifTag", GPS_TAG: "GPSTag"}
+_FRACTION_TYPES = {5: "u4", 10: "i4"}
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
 
 
 def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    directories = [tags_of(page.metadata, page.samples) for page in pages]
+    directories = [tags_of(page.metadata) for page in pages]
     # Copied tags keep their bytes, so the file takes the byte order that they came in.
     order: Literal["<", ">"] = (
         ">" if ">" in (pages[0].storage.byte_order, directories[0].order) else "<"
@@ -45,9 +56,26 @@ def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[
             directories = directories[:1]
         else:
             for page, (tags, _) in zip(pages, directories, strict=True):
-                file.write(_pixels_of(page), **_settings_of(page, tags, dialect))
+                _write_page(file, page, _settings_of(page, tags, dialect))
     _append_children(stream, [tags for tags, _ in directories], dialect)
     return []
+
+
+def _write_page(file: tifffile.TiffWriter, page: Page, settings: dict[str, Any]) -> None:
+    pixels = _pixels_of(page)
+    if not (bits := _packed_bits(page)):
+        file.write(pixels, **settings)
+        return
+    # Packed here, because tifffile garbles the samples when it packs a big-endian file.
+    planes = pixels if page.storage.planar else [pixels]
+    file.write(
+        (bit_packed(narrowed(plane, 2**bits - 1), bits) for plane in planes),
+        shape=pixels.shape,
+        dtype=pixels.dtype,
+        bitspersample=bits,
+        rowsperstrip=len(page.samples),
+        **settings,
+    )
 
 
 def _is_imagej_stack(pages: Sequence[Page]) -> bool:
@@ -56,6 +84,7 @@ def _is_imagej_stack(pages: Sequence[Page]) -> bool:
     return (
         len(pages) > 1
         and len(layouts) == 1
+        and not _packed_bits(pages[0])
         and (pages[0].metadata.stack or b"").startswith(b"ImageJ=")
     )
 
@@ -63,10 +92,8 @@ def _is_imagej_stack(pages: Sequence[Page]) -> bool:
 def _pixels_of(page: Page) -> NDArray:
     pixels, storage = page.samples, page.storage
     if page.alpha is not None:
-        pixels = premultiplied(pixels, page.alpha) if storage.premultiplied else pixels
+        pixels = premultiplied(pixels, page.alpha, page.glow) if storage.premultiplied else pixels
         pixels = np.insert(pixels, storage.alpha_index or pixels.shape[2], page.alpha, axis=2)
-    if bits := _packed_bits(page):
-        pixels = narrowed(pixels, 2**bits - 1)
     if pixels.shape[2] == 1:
         return pixels[..., 0]
     return np.moveaxis(pixels, 2, 0) if storage.planar else pixels
@@ -93,14 +120,16 @@ def _settings_of(page: Page, tags: Directory, dialect: Dialect) -> dict[str, Any
         "metadata": None,
         "maxworkers": 1,
     }
+    if page.metadata.stack:  # By name, so that it may follow a description in plain words.
+        stack = updated_stack(page.metadata.stack, page.samples.dtype.name)
+        settings["extratags"].append(("ImageDescription", ASCII, 0, stack, True))
     if base + len(extras) > 1:
         settings["planarconfig"] = "separate" if page.storage.planar else "contig"
     if resolution := page.metadata.resolution:
         settings["resolution"] = _rational(resolution.x), _rational(resolution.y)
         settings["resolutionunit"] = resolution.unit
-    if bits := _packed_bits(page):  # tifffile does not compress packed samples.
-        return settings | {"bitspersample": bits}
-    return settings | _compression_of(page)
+    # tifffile does not compress packed samples.
+    return settings if _packed_bits(page) else settings | _compression_of(page)
 
 
 def _rational(number: Fraction) -> tuple[int, int]:
@@ -124,6 +153,9 @@ def _extra_tag(code: int, tags: Directory, dialect: Dialect) -> tuple[Any, ...]:
     tag = tags[code]
     if tag.children is not None:  # `_append_children` fills in the offset.
         return _POINTER_NAMES[code], LONG8 if dialect.big else LONG, 1, 0, True
+    if tag.type in _FRACTION_TYPES:  # tifffile miscounts these when they come as bytes.
+        terms = np.frombuffer(tag.value, dialect.order + _FRACTION_TYPES[tag.type]).tolist()
+        return code, tag.type, tag.length, terms, True
     return code, tag.type, tag.length, tag.value, True
 
 

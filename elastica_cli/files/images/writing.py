@@ -80,6 +80,8 @@ def _send(pipe: BinaryIO, pages: Sequence[Page], options: OutputOptions) -> list
 def _encode(stream: BinaryIO, pages: Sequence[Page], options: OutputOptions) -> list[str]:
     try:
         return codec_of(options.format).write(stream, pages, options.quality)
-    except (RuntimeError, ValueError) as error:
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # Encoders parse the metadata again, and fail in their own ways.
         label = FORMATS[options.format].label
         raise ImageError(f"the image cannot be encoded as {label} ({one_line(error)})") from error
