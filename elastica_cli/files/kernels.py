@@ -24,6 +24,7 @@ from elastica_cli.settings import parse_number
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,9}[!?])")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -44,6 +45,10 @@ def load_kernel(kernel: str | os.PathLike | ArrayLike) -> NDArray:
 
 def parse_kernel_text(text: str) -> NDArray:
     """The table of numbers in `text`, whose cells commas, semicolons, tabs or spaces separate."""
+    # A cell such as #DIV/0! must not pass for a comment.
+    if error := _SPREADSHEET_ERROR.search(text):
+        number = text.count("\n", 0, error.start()) + 1
+        raise SettingsError(f"line {number}: {error[0]} is a spreadsheet error; put a number there")
     lines = _lines_with_numbers(text)
     separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), " ")
     if separator == "\t" and any(re.search(r",\s*\t|\t\s*,", line) for line in lines.values()):

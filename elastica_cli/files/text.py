@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def read_limited(path: Path, max_bytes: int) -> bytes:
-    """The whole file, unless it is longer than `max_bytes`. Errors leave naming it to the caller."""
+    """The whole file, unless it is longer than `max_bytes`. Errors do not name the file."""
     try:
         with path.open("rb") as stream:
             content = stream.read(max_bytes + 1)

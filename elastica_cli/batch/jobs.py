@@ -1,0 +1,115 @@
+"""One file's work and what came of it. Both travel between processes."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from elastica_cli.errors import ElasticaError, SettingsError
+
+if TYPE_CHECKING:
+    from elastica_cli.restore.execution import Execution
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """The files that one input reads and writes."""
+
+    source: Path | None
+    """None is standard input."""
+    name: str
+    """The input's path below the folder that it was found in, with `/` between parts."""
+    output: Path | None = None
+    to_stdout: bool = False
+    format: str | None = None
+    """None keeps the input's format."""
+    log: Path | None = None
+    plot: Path | None = None
+    preset: Path | None = None
+    reference: Path | None = None
+    observed: Path | None = None
+    skip: bool = False
+    fault: str | None = None
+    """Why the job is known to fail before it starts."""
+
+    @property
+    def label(self) -> str:
+        return "standard input" if self.source is None else str(self.source)
+
+    @property
+    def side_files(self) -> dict[str, Path]:
+        """What the job writes besides the image, by role."""
+        roles = {"log": self.log, "plot": self.plot, "preset": self.preset}
+        return {role: path for role, path in roles.items() if path is not None}
+
+    def with_absolute_paths(self) -> Job:
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        paths: dict[str, Any] = {k: v.absolute() for k, v in values.items() if isinstance(v, Path)}
+        return replace(self, **paths)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str = "ok"
+    """`ok`, `skipped`, `failed`, or `planned` in a dry run."""
+    record: dict[str, Any] = field(default_factory=dict)
+    """The figures that `--json` prints."""
+    findings: tuple[str, ...] = ()
+    """What the automatic settings found and chose."""
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    settings_at_fault: bool = False
+    trace: str | None = None
+
+
+class Task(Protocol):
+    """What a command does to each file."""
+
+    def run(self, job: Job, execution: Execution) -> Outcome: ...
+
+
+class Observer(Protocol):
+    """Hears how the jobs go. A job is known by its place in the plan."""
+
+    @property
+    def shows_progress(self) -> bool: ...
+
+    def advanced(self, index: int, fraction: float) -> None: ...
+
+    def compiling(self) -> None: ...
+
+    def warn(self, message: str) -> None: ...
+
+    def finished(self, index: int, outcome: Outcome) -> None: ...
+
+
+def run_job(task: Task, job: Job, execution: Execution) -> Outcome:
+    """Run one job. Whatever goes wrong fails this job alone."""
+    try:
+        return task.run(job, execution)
+    except Exception as error:
+        return failure(job, error)
+
+
+def failure(job: Job, error: BaseException | str) -> Outcome:
+    """A failed outcome, whose one line starts with the input's name."""
+    cause = error if isinstance(error, str) else describe_error(error)
+    return Outcome(
+        "failed",
+        error=f"{job.label}: {cause.removeprefix(f'{job.label}: ')}",
+        settings_at_fault=isinstance(error, SettingsError),
+        trace=None if isinstance(error, str) else "".join(traceback.format_exception(error)),
+    )
+
+
+def describe_error(error: BaseException) -> str:
+    if isinstance(error, ElasticaError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; try a lower -j or a smaller --tile"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    first_line = str(error).partition("\n")[0]
+    return f"unexpected {type(error).__name__}: {first_line} (-vv shows where)"

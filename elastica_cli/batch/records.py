@@ -1,0 +1,60 @@
+"""The figures that are reported for a page, and for a file of several pages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from elastica_cli.model.quality import psnr, ssim
+from elastica_cli.model.samples import to_fractions
+
+Record = dict[str, Any]
+
+ENERGY_TERMS = ("area", "elastica", "fidelity", "total")
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / len(values)
+
+
+_OVER_PAGES: dict[str, Callable[[list[Any]], Any]] = {
+    "iterations": max,
+    "converged": all,
+    "psnr": _mean,
+    "ssim": _mean,
+    **dict.fromkeys(("seconds", *ENERGY_TERMS), sum),
+}
+
+
+def energy_record(terms: object) -> Record:
+    return {term: float(getattr(terms, term)) for term in ENERGY_TERMS}
+
+
+def quality_record(image: NDArray, reference_samples: NDArray | None) -> Record:
+    """PSNR and SSIM of an image's samples or fractions; nothing without a reference."""
+    if reference_samples is None:
+        return {}
+    image, reference = _fractions(image), _fractions(reference_samples)
+    return {"psnr": psnr(image, reference), "ssim": ssim(image, reference)}
+
+
+def file_record(pages: Sequence[Record]) -> Record:
+    """One record for the file. What cannot be combined is kept only where all pages agree."""
+    if len(pages) == 1:
+        return pages[0]
+    record = {}
+    for key, first in pages[0].items():
+        values = [page.get(key) for page in pages]
+        if key in _OVER_PAGES:
+            record[key] = _OVER_PAGES[key](values)
+        elif all(value == first for value in values):
+            record[key] = first
+    return record | {"pages": list(pages)}
+
+
+def _fractions(samples: NDArray) -> NDArray:
+    if samples.dtype.kind == "f":
+        return samples
+    return to_fractions(samples)

@@ -1,0 +1,122 @@
+"""The task of `denoise` and `deblur`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from numpy.typing import NDArray
+
+from elastica_cli.batch.jobs import Job, Outcome
+from elastica_cli.batch.pictures import Codec
+from elastica_cli.batch.records import Record, energy_record, file_record, quality_record
+from elastica_cli.errors import SettingsError
+from elastica_cli.files.images import Picture
+from elastica_cli.files.logs import write_log
+from elastica_cli.files.plots import write_plot
+from elastica_cli.files.presets import write_preset
+from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.result import Result
+from elastica_cli.settings import WEIGHTS, Settings
+
+
+@dataclass(frozen=True)
+class RestoreTask:
+    codec: Codec
+    settings: Settings
+    kernel: NDArray | None = None
+    kernel_name: str | None = None
+    """The shape or file as it was given, for the record."""
+    folder: Path = field(default_factory=Path.cwd)
+    """Where the command ran, which a cluster's worker must know to find the kernel's file."""
+
+    def run(self, job: Job, execution: Execution) -> Outcome:
+        picture = self.codec.read_input(job)
+        references = self.codec.read_partner(job.reference, picture)
+        if job.preset is not None:
+            check_one_preset_fits(self.settings, len(picture.pages), "pages")
+        results = list(self._restore_pages(picture, execution))
+        record = file_record(list(map(self._record, results, references)))
+        losses = self.codec.write(
+            job,
+            picture,
+            [result.image for result in results],
+            lambda: self._write_side_files(job, picture, results, record),
+        )
+        return Outcome(
+            record=record,
+            findings=tuple(self._findings(results)),
+            warnings=(*picture.notes, *_cap_warnings(results), *losses),
+        )
+
+    def _restore_pages(self, picture: Picture, execution: Execution) -> Iterator[Result]:
+        for number, page in enumerate(picture.pages):
+            yield restore(
+                page.samples,
+                self.settings,
+                self.kernel,
+                visible=None if page.alpha is None else page.alpha > 0,
+                execution=_for_page(execution, number, len(picture.pages)),
+            )
+
+    def _record(self, result: Result, reference: NDArray | None) -> Record:
+        kernel = {} if self.kernel_name is None else {"kernel": self.kernel_name}
+        return {
+            "iterations": int(result.iterations),
+            "converged": bool(result.converged),
+            "seconds": float(result.seconds),
+            **energy_record(result.history[-1]),
+            **quality_record(result.image, reference),
+            **({} if result.noise is None else {"noise": result.noise.describe()}),
+            "settings": result.settings | kernel,
+        }
+
+    def _write_side_files(
+        self, job: Job, picture: Picture, results: Sequence[Result], record: Record
+    ) -> None:
+        if job.preset is not None:
+            if "settings" not in record:
+                raise SettingsError("--save-preset: the pages resolved to different settings")
+            write_preset(job.preset, record["settings"], self.folder)
+        if job.plot is not None:
+            title = job.label if len(results) == 1 else f"{job.label}, page 1 of {len(results)}"
+            write_plot(job.plot, picture.pages[0], results[0], title)
+        if job.log is not None:
+            write_log(job.log, [result.history for result in results])
+
+    def _findings(self, results: Sequence[Result]) -> Iterator[str]:
+        for number, result in enumerate(results, 1):
+            parts = [] if result.noise is None else [f"found {result.noise.describe()}"]
+            if not self.settings.by_hand:
+                chosen = [key for key in (*WEIGHTS, "chroma") if key in result.settings]
+                weights = ", ".join(f"{key} {result.settings[key]:.3g}" for key in chosen)
+                parts.append(f"chose {weights}")
+            if parts:
+                yield (f"page {number}: " if len(results) > 1 else "") + "; ".join(parts)
+
+
+def check_one_preset_fits(settings: Settings, count: int, things: str) -> None:
+    """Refuse to save one preset for several images or pages that each get their own settings."""
+    uses_noise = settings.refine or settings.noise == "poisson"
+    if count > 1 and (not settings.by_hand or (uses_noise and settings.sigma is None)):
+        raise SettingsError(
+            f"--save-preset holds one set of settings, but each of the {count} {things} gets its "
+            "own; save it from a single image, or see --json"
+        )
+
+
+def _for_page(execution: Execution, number: int, pages: int) -> Execution:
+    if (report := execution.on_progress) is None:
+        return execution
+    return replace(execution, on_progress=lambda fraction: report((number + fraction) / pages))
+
+
+def _cap_warnings(results: Sequence[Result]) -> Iterator[str]:
+    if capped := [result for result in results if not result.converged]:
+        pages = f"{len(capped)} of {len(results)} pages " if len(results) > 1 else ""
+        yield (
+            f"{pages}stopped at the cap of {capped[0].iterations} iterations before converging; "
+            "raise --max-iter or --tol"
+        )

@@ -1,0 +1,83 @@
+"""From the shared options to a planned, executed and reported batch.
+
+Commands import this when they run, since it loads NumPy and `--help` must not.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from elastica_cli.batch.console import QUIET, Console
+from elastica_cli.batch.inputs import PIPE
+from elastica_cli.batch.jobs import Job, Task
+from elastica_cli.batch.pictures import Codec
+from elastica_cli.batch.plan import Request, plan_jobs
+from elastica_cli.batch.report import Report, Row
+from elastica_cli.batch.run import Resources, run_jobs
+from elastica_cli.errors import SettingsError
+from elastica_cli.model.kernels import is_shape
+
+Options = Mapping[str, Any]
+
+_CLASHES = (
+    ("quiet", "verbose"),
+    ("overwrite", "skip_existing"),
+    ("log", "no_log"),
+)
+
+
+def start(options: Options) -> Console:
+    """Set how much is said, and refuse options that contradict each other."""
+    console = click.get_current_context().ensure_object(Console)
+    console.verbosity = QUIET if options["quiet"] else options["verbose"]
+    for pair in _CLASHES:
+        if all(options.get(name) for name in pair):
+            first, second = (f"--{name.replace('_', '-')}" for name in pair)
+            raise SettingsError(f"{first} and {second} contradict each other; drop one")
+    from_stdin, to_stdout = PIPE in options["inputs"], options.get("destination") == PIPE
+    if to_stdout and options["as_json"]:
+        raise SettingsError("--json and -o - both need standard output; write the image to a file")
+    if (from_stdin or to_stdout) and options["scheduler"] is not None:
+        raise SettingsError("--scheduler works on shared files, and cannot use a pipe (-)")
+    if to_stdout and (sys.stdout is None or sys.stdout.isatty()):
+        raise SettingsError("-o - writes an image to standard output; redirect it, or name a file")
+    if from_stdin and (sys.stdin is None or sys.stdin.isatty()):
+        raise SettingsError("- reads an image from standard input; pipe one in, or name a file")
+    return console
+
+
+def codec_of(options: Options) -> Codec:
+    return Codec(**_matching(Codec, options))
+
+
+def plan(
+    options: Options, console: Console, *, kernel: str | None = None, with_log: bool = False
+) -> list[Job]:
+    kernel_file = None if kernel is None or is_shape(kernel) else kernel
+    request = Request(**_matching(Request, options), kernel_file=kernel_file, with_log=with_log)
+    return plan_jobs(request, console.warn)
+
+
+def execute(
+    task: Task, jobs: Sequence[Job], options: Options, console: Console, show_row: Row | None = None
+) -> int:
+    """Run the jobs, and return the exit code."""
+    report = Report(jobs, console, as_json=options["as_json"], show_row=show_row)
+    resources = Resources(options["jobs"], options.get("tile"), options["scheduler"])
+    if not options["dry_run"]:
+        console.open_bar(len(jobs))
+    try:
+        run_jobs(task, jobs, report, resources, dry_run=options["dry_run"])
+    finally:
+        report.close()
+    return report.exit_code
+
+
+def _matching(record: Any, options: Options) -> dict[str, Any]:
+    """The options that are named like the fields of a dataclass."""
+    return {field.name: options[field.name] for field in fields(record) if field.name in options}

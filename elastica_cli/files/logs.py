@@ -1,0 +1,32 @@
+"""The convergence log: a CSV file with one row per iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from elastica_cli.files.atomic import atomic_write
+
+if TYPE_CHECKING:
+    from elastica_cli.solvers.loop import Iteration
+
+COLUMNS = ("iteration", "total", "area", "elastica", "fidelity", "change", "seconds")
+
+
+def write_log(path: Path, histories: Sequence[Sequence[Iteration]]) -> None:
+    """Write one history per page. With several pages, a last column counts them from 1."""
+    paged = len(histories) > 1
+    lines = [",".join(COLUMNS + ("page",) * paged)]
+    for page, history in enumerate(histories, 1):
+        for row in history:
+            measures = (row.total, row.area, row.elastica, row.fidelity, row.change)
+            cells = [str(row.iteration), *map(_number, measures), f"{row.seconds:.6f}"]
+            lines.append(",".join(cells + [str(page)] * paged))
+    with atomic_write(path) as stream:
+        stream.write("\n".join([*lines, ""]).encode("ascii"))
+
+
+def _number(value: float) -> str:
+    # The start has no change yet. `nan` loads as a number in NumPy, pandas, R and MATLAB.
+    return repr(float(value))
