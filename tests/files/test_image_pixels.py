@@ -229,3 +229,12 @@ def test_only_what_a_file_needs_is_imported(tmp_path):
         [sys.executable, "-c", program, tmp_path / "a.tif"], text=True
     )
     assert printed.split() == ["False", "False"]
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("format", ["webp", "avif", "bmp"])
+def test_grey_with_alpha_stays_grey_and_keeps_its_alpha(format, dtype):
+    pixels = speckles((12, 17, 2), dtype)
+    (page,) = read_image(round_trip(imagecodecs.png_encode(pixels), format)[0]).pages
+    assert np.ptp(page.samples, axis=2).max() == 0
+    np.testing.assert_allclose(to_fractions(page.alpha), to_fractions(pixels[..., 1]), atol=0.002)

@@ -186,3 +186,9 @@ def test_a_full_disk_leaves_no_file(tmp_path):
     )
     assert [line.split(": cannot be written: ")[0] for line in lines.splitlines()] == list(FORMATS)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sound_file_of_a_rare_kind_is_not_called_damaged():
+    source = bytearray(tiff_file(speckles((16, 16, 3)), photometric="ycbcr", subsampling=(1, 1)))
+    struct.pack_into("<HH", source, opened_tiff(source).pages[0].tags[530].valueoffset, 2, 2)
+    assert "this variant is not read" in refusal(bytes(source))

@@ -206,3 +206,11 @@ def test_turning_swaps_resolution_and_stated_size():
     assert image.info["dpi"] == (150, 300)
     assert image.getexif()[Base.XResolution] == 150
     assert image.getexif().get_ifd(IFD.Exif)[Base.ExifImageWidth] == image.width == 12
+
+
+def test_a_profile_inside_a_bmp_is_read():
+    pixels = bytes([10, 20, 30, 0])
+    header = struct.pack("<IiiHH40x4s52xII4x", 124, 1, 1, 1, 24, b"DEBM", 128, len(PROFILE))
+    source = struct.pack("<2sI4xI", b"BM", 142 + len(PROFILE), 138) + header + pixels + PROFILE
+    image = opened(round_trip(source, "png")[0])
+    assert image.getpixel((0, 0)) == (30, 20, 10) and image.info["icc_profile"] == PROFILE

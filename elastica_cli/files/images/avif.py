@@ -88,6 +88,7 @@ def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[
         quality=quality,
         speed=_SPEED,
         subsampling="4:0:0" if grey else "4:4:4",
+        advanced=None if page.alpha is None else {"alpha:lossless": "1"},
         max_threads=2,  # Fixed, so that the bytes do not depend on the machine.
     )
     return ["AVIF with an ICC profile is written at 8 bits; the depth was reduced"] if deep else []

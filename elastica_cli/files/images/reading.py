@@ -50,6 +50,10 @@ def _read(stream: BinaryIO, suffix: str, max_pixels: int) -> Picture:
         picture = codec.read(stream, max_pixels)
     except (ImageError, MemoryError):
         raise
+    except NotImplementedError as error:
+        raise ImageError(
+            f"this variant is not read ({one_line(error)}); convert it first"
+        ) from error
     except Exception as error:  # Decoders raise every kind of error on a damaged file.
         label = FORMATS[format].label
         raise ImageError(f"damaged or cut-off {label} file ({one_line(error)})") from error
