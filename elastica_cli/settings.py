@@ -70,7 +70,11 @@ class Settings:
     def overridden_by(self, flags: Mapping[str, object]) -> Settings:
         """Lay flags over this preset, dropping whatever in the preset they contradict."""
         winners = _parse_all(flags)
-        merged = self.named() | winners
+        preset = self.named()
+        if _is_record(preset) and winners.keys() & {"sigma", "strength"}:
+            # Its weights were chosen for another amount of smoothing.
+            preset = {key: preset[key] for key in preset.keys() - {*WEIGHTS, "chroma", "tol"}}
+        merged = preset | winners
         while losers := {
             first if first not in winners else second
             for first, second, _ in _contradictions(merged)
@@ -183,19 +187,15 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         if splitting:
             yield "solver", "model", f"solver splitting cannot solve model {model}; use solver fast"
 
+    uses_sigma = named.get("refine") or named.get("noise") == "poisson" or _is_record(named)
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
         cause = "solver splitting" if manual == "solver" else manual
-        for key in ("strength", *_idle_noise_keys(named)):
+        for key in ("strength",) if uses_sigma else ("strength", "sigma"):
             if key in named:
                 reason = f"{key} steers the automatic settings, which {cause} switches off"
                 yield key, manual, f"{reason}; drop one of the two"
 
 
-def _idle_noise_keys(named: Mapping[str, Any]) -> tuple[str, ...]:
-    """The noise settings that would do nothing beside weights set by hand."""
-    if named.get("refine") or named.get("noise") == "poisson":
-        return ()
-    # The record of an automatic run names the noise that its weights were chosen for.
-    if all(key in named for key in ("eta", "chroma", "stencil", "sigma", "noise", "tol")):
-        return ()
-    return ("sigma",)
+def _is_record(named: Mapping[str, Any]) -> bool:
+    """The record of an automatic run names, beside its weights, the noise they were chosen for."""
+    return named.keys() >= {"eta", "chroma", "stencil", "sigma", "noise", "tol"}

@@ -1,0 +1,33 @@
+"""Turns a kernel's Python source into an object file that runs without Numba."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+import llvmlite.binding as llvm
+from numba import cfunc, types
+
+from elastica_cli.compiled.lanes import OPTIONS
+from elastica_cli.compiled.loader import MachineCode, target_machine
+
+_TYPES = {
+    "Floats": types.CPointer(types.float32),
+    "Doubles": types.CPointer(types.float64),
+    "Integers": types.CPointer(types.int32),
+    "int": types.int64,
+    "float": types.float32,
+}
+
+
+def optimised_module(name: str) -> tuple[llvm.ModuleRef, str, dict[str, str]]:
+    """The LLVM module of the function `name` in the module `name`, its symbol and parameters."""
+    function = getattr(import_module(f"{__package__}.{name}"), name)
+    parameters = {key: kind for key, kind in function.__annotations__.items() if key != "return"}
+    signature = types.void(*(_TYPES[kind] for kind in parameters.values()))
+    compiled = cfunc(signature, **OPTIONS)(function)
+    return llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, parameters
+
+
+def compile_kernel(name: str) -> MachineCode:
+    module, symbol, parameters = optimised_module(name)
+    return MachineCode(symbol, parameters, target_machine().emit_object(module))

@@ -1,0 +1,48 @@
+"""How arrays must lie in memory for the kernels, which check no bounds."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+LANES = 16
+# A canvas is C×H×W planes with GHOST spare rows above and below, LANES spare columns on the left,
+# and at least as many on the right. Its rows are whole lanes long.
+GHOST = 2
+# The sweep works down strips of this many columns, so that its rows of scratch stay in cache.
+STRIP = 1024
+SCRATCH_ROW = STRIP + LANES
+# Per stencil: the metric (4), curvature (1) and stiffness (3) of four rows; then, per channel,
+# μ (2), Δ_g u (1) and the flux (2) of two rows.
+SHARED_ROWS = 8 * 4
+CHANNEL_ROWS = 5 * 2
+# How far the blur of the denoising start reaches.
+START_REACH = 4
+
+
+def aligned_zeros(*shape: int) -> NDArray:
+    """Float32 zeros that start on a cache line, so that whole lanes do not straddle two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + LANES, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[start : start + size].reshape(shape)
+
+
+def whole_lanes(count: int) -> int:
+    """`count`, rounded up to a multiple of the lanes."""
+    return -(-count // LANES) * LANES
+
+
+def new_canvas(channels: int, height: int, width: int) -> NDArray:
+    return aligned_zeros(channels, height + 2 * GHOST, whole_lanes(width) + 2 * LANES)
+
+
+def picture_on(canvas: NDArray, width: int) -> NDArray:
+    """A view of a canvas without its spare rows and columns."""
+    return canvas[:, GHOST:-GHOST, LANES : LANES + width]
+
+
+def sweep_scratch(channels: int) -> NDArray:
+    return aligned_zeros(2 * (SHARED_ROWS + CHANNEL_ROWS * channels) + 2, SCRATCH_ROW)

@@ -1,0 +1,29 @@
+"""Turn the iterations of many tiles into one fraction done."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+
+from elastica_cli.solvers.loop import Iteration, Stopping
+
+
+class Progress:
+    def __init__(self, parts: int, report: Callable[[float], None] | None) -> None:
+        self._done, self._report, self._lock = [0.0] * parts, report, threading.Lock()
+
+    def update(self, part: int, fraction: float) -> None:
+        with self._lock:
+            if self._report and fraction > self._done[part]:
+                self._done[part] = fraction
+                self._report(sum(self._done) / len(self._done))
+
+
+def fraction_solved(history: Sequence[Iteration], stopping: Stopping) -> float:
+    """The change falls about geometrically, so its logarithm tells how far there is to go."""
+    by_count = history[-1].iteration / stopping.max_iter
+    early, change = max((row.change for row in history[1:4]), default=0), history[-1].change
+    if not 0 < stopping.tol < change <= early:
+        return by_count
+    return max(by_count, math.log(early / change) / math.log(early / stopping.tol))

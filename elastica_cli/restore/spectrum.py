@@ -1,0 +1,83 @@
+"""The noise's spectrum, read from the flattest blocks and told apart from texture."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.restore.blocks import BAND, BANDS, HALF, band_means
+
+# Shares of the blocks, from the flattest on.
+_FLATTEST, _FLAT, _FAIRLY_FLAT = (0, 0.04), (0, 0.12), (0.12, 0.25)
+_LEAST_BLOCKS = 24
+# All that follow are ratios of amplitudes.
+# The finest band over the middle one is 1 for white noise, and about 0.3 for a camera's.
+_WHITE = 0.7
+# Noise is about as strong in fairly flat blocks as in the flattest; texture grows. Grey has no
+# second sign to go by, so it is held to a stricter bound.
+_GROWTH, _GREY_GROWTH = 1.7, 1.3
+# Brightness over colour: texture is nearly all brightness, and noise never is.
+_BRIGHTNESS_EXCESS = 6.0
+# Noise levels off towards coarse scales, where shading takes over. The most from band to band:
+_BRIGHTNESS_RISE, _COLOUR_RISE = 1.55, 2.5
+
+
+def noise_spectrum(power: NDArray) -> NDArray:
+    """The noise variance per opponent axis and band, from axes×blocks×64 squared coefficients."""
+    rankings = [_ranking(power, half) for half in (0, 1)]
+    flattest, flat, fairly_flat = (
+        _amplitudes(power, rankings, share) for share in (_FLATTEST, _FLAT, _FAIRLY_FLAT)
+    )
+    grey = len(power) == 1
+    brightness = flat[0]
+    colour = brightness if grey else np.sqrt(np.mean(flat[1:] ** 2, axis=0))
+
+    if _is_white(colour) and colour[-1] > brightness[-1] / 2:
+        # Independent channels put as much noise in colour as in brightness, with far less texture.
+        levels = [_white_level(brightness), _white_level(colour)]
+        level = min(levels) if max(levels) < 2 * min(levels) else np.array(levels)
+        levels = np.broadcast_to(level, 2)
+        return np.repeat(levels[np.minimum(np.arange(len(power)), 1), None], BANDS, axis=1) ** 2
+
+    spectrum = np.stack([_levelled(axis, _COLOUR_RISE) for axis in flat])
+    if _is_white(brightness):
+        spectrum[0] = _white_level(brightness)
+    else:
+        middle = slice(1, 4)
+        growth = np.mean(fairly_flat[0, middle] / flattest[0, middle])
+        belief = min(1, (_GREY_GROWTH if grey else _GROWTH) / growth) ** (4 if grey else 2)
+        belief *= min(1, _BRIGHTNESS_EXCESS * colour[1:3].sum() / brightness[1:3].sum()) ** 2
+        least = flattest[0, -1] / 2 if grey else np.minimum(brightness, colour)
+        spectrum[0] = np.maximum(belief * _levelled(brightness, _BRIGHTNESS_RISE), least)
+    return spectrum**2
+
+
+def _ranking(power: NDArray, half: int) -> NDArray:
+    """The blocks from flat to busy, judged by one half of their coefficients."""
+    return np.argsort(power.sum(axis=0) @ ((half == HALF) & (BAND >= 0) & (BAND < BANDS - 1)))
+
+
+def _amplitudes(power: NDArray, rankings: list[NDArray], share: tuple[float, float]) -> NDArray:
+    """Each half is measured on the blocks that the other chose, so that luck does not bias it."""
+    count = power.shape[1]
+    first = int(share[0] * count)
+    last = max(int(share[1] * count), first + _LEAST_BLOCKS)
+    even, odd = (power[:, ranking[first:last]].mean(axis=1) for ranking in rankings)
+    variances = band_means(np.where(HALF == 0, odd, even))
+    return np.sqrt(variances + 1e-12 * variances.max() + np.finfo(float).tiny)
+
+
+def _is_white(amplitudes: NDArray) -> bool:
+    return bool(amplitudes[-1] > _WHITE * amplitudes[3])
+
+
+def _white_level(amplitudes: NDArray) -> float:
+    """Texture only adds, and least in the finest bands."""
+    return float(min(amplitudes[-1], np.sqrt(np.mean(amplitudes[-2:] ** 2))))
+
+
+def _levelled(amplitudes: NDArray, rise: float) -> NDArray:
+    levelled = amplitudes.copy()
+    for band in (1, 0):
+        levelled[band] = min(levelled[band], rise * levelled[band + 1])
+    return levelled

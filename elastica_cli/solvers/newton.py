@@ -1,0 +1,47 @@
+"""The pointwise problem of the paper's first fractional step."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.metric import Metric
+
+_TOLERANCE = 1e-6
+# The problem is not convex, and for large β or τ a few pixels never meet the tolerance.
+_MAX_STEPS = 50
+
+
+def minimise_pointwise(p: NDArray, load: NDArray, alpha: float, tau: float) -> NDArray:
+    """argmin over q of |q − p|²/2τ + √m(q) + load/√m(q) at every pixel, by Newton's method."""
+    anchor, load = p.reshape(*p.shape[:2], 1, -1), load.reshape(1, -1)
+    solution = q = anchor.copy()
+    unsettled = np.arange(load.size)
+    for _ in range(_MAX_STEPS):
+        update = _newton_update(q, anchor, load, alpha, tau)
+        q -= update
+        moving = np.flatnonzero(np.abs(update).max(axis=(0, 1, 2)) >= _TOLERANCE)
+        # Settled pixels are set aside once that saves more than the copying costs.
+        if 2 * len(moving) <= len(unsettled):
+            solution[..., unsettled] = q
+            unsettled = unsettled[moving]
+            q, anchor, load = (np.take(array, moving, axis=-1) for array in (q, anchor, load))
+        if not len(moving):
+            break
+    solution[..., unsettled] = q
+    return solution.reshape(p.shape)
+
+
+def _newton_update(q: NDArray, p: NDArray, load: NDArray, alpha: float, tau: float) -> NDArray:
+    metric = Metric.induced(q, alpha)
+    m = metric.determinant()
+    root = np.sqrt(m)
+    # Twice the first and four times the second derivative of √m + load/√m in m, as the derivatives
+    # of m in q are halved below.
+    slope, bend = (1 - load / m) / root, (3 * load / m - 1) / (m * root)
+    dm = metric.adjugate_over(1.0).times(q)
+    d2m = np.stack([metric.g22, metric.g11])[:, None] - q[::-1] ** 2
+    first = (q - p) / tau + slope * dm
+    second = 1 / tau + slope * d2m + bend * dm**2
+    # Where the problem is flat or concave, a Newton step would fly off or climb.
+    return first / np.maximum(second, 0.5 / tau)

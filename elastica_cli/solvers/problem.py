@@ -1,0 +1,42 @@
+"""What a solver is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from elastica_cli.model.blur import Blur
+from elastica_cli.model.energy import EVERYWHERE, Model, Region
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the model's regulariser of u, plus Σ trust·(Ku − observed)²/2η."""
+
+    observed: NDArray
+    model: Model
+    blur: Blur | None = None
+    # Where noise varies from sample to sample: the mean variance over each one's own.
+    trust: NDArray | None = None
+    # The part of a tile that is not overlap, in the scene and in the observation. Only it is logged.
+    core: Region = EVERYWHERE
+    observed_core: Region = EVERYWHERE
+
+    def first_scene(self) -> NDArray:
+        return self.blur.extend(self.observed) if self.blur else self.observed
+
+    def residual(self, scene: NDArray) -> NDArray:
+        """Ku − f."""
+        return (self.blur.apply(scene) if self.blur else scene) - self.observed
+
+    def trusted(self, residual: NDArray) -> NDArray:
+        return residual if self.trust is None else self.trust * residual
+
+    def counted(self, residual: NDArray) -> NDArray:
+        """The samples whose squares make up the logged fidelity."""
+        return (residual if self.trust is None else self.trust**0.5 * residual)[self.observed_core]
+
+    def back_project(self, residual: NDArray) -> NDArray:
+        """Kᵀ(trust·residual): η times the gradient of the data term."""
+        return self.blur.adjoint(self.trusted(residual)) if self.blur else self.trusted(residual)

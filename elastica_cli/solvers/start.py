@@ -1,0 +1,84 @@
+"""Where the fast solver starts.
+
+The energy is not convex. From the noisy image, descent sticks in speckles; from a plain blur it
+spends its time sharpening edges again. So the start is smooth except where there is clear detail.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
+from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.model.blur import Blur
+from elastica_cli.model.energy import Model
+
+BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 2.0, 1.0
+_THRESHOLD = 1.3
+
+
+def border_indices(size: int, reach: int, boundary: str) -> NDArray:
+    """For the positions from −reach to size + reach, those within the image that they show."""
+    mode = "wrap" if boundary == "periodic" else "symmetric"
+    return np.pad(np.arange(size, dtype=np.int32), reach, mode)  # type: ignore[call-overload]
+
+
+def detail_threshold(model: Model, weight: float) -> float:
+    """About the largest variance that the model removes, along an axis that has this weight."""
+    return _THRESHOLD * model.eta * (1 + 2 * model.beta / model.alpha) * weight**2
+
+
+def start_denoising(
+    observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model, weights: NDArray
+) -> None:
+    """Fill the canvas `result` with a local Wiener estimate of the canvas `observed`."""
+    _, rows, stride = observed.shape
+    height = rows - 2 * GHOST
+    for axis, weight in enumerate(weights):
+        blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_REACH)
+        load_kernel("start")(
+            observed=observed,
+            result=result,
+            squares=spare,
+            line=aligned_zeros(stride),
+            rows=border_indices(height, START_REACH, model.boundary),
+            columns=border_indices(width, START_REACH, model.boundary),
+            taps=np.concatenate([blur, _half_gaussian(DETAIL_WINDOW, START_REACH // 2)]),
+            at=(axis * rows + GHOST) * stride,
+            height=height,
+            width=width,
+            stride=stride,
+            threshold=max(detail_threshold(model, weight), 1e-30),
+        )
+
+
+def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArray) -> NDArray:
+    """The minimiser of the energy with its regulariser made quadratic, by one linear filter."""
+    rows, columns = blur.grid
+    down, along = np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)
+    minus_laplacian = (4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * along) ** 2)).astype("f")
+    stiffness = np.float32(_STIFF[0] * model.eta * (1 + 2 * model.beta / model.alpha))
+    smoothing = stiffness * np.square(weights, dtype="f")[:, None, None] * minus_laplacian
+    response = blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + smoothing)
+    return blur.filter(_continued(observed, blur), response)
+
+
+_STIFF = [1.0]
+
+
+def _continued(observed: NDArray, blur: Blur) -> NDArray:
+    """The observation on the whole Fourier grid, with opposite borders joined by ramps."""
+    for axis, size, (before, _) in zip((1, 2), blur.grid, blur.margins, strict=True):
+        gap = size - observed.shape[axis]
+        ramp = np.arange(1, gap + 1, dtype="f").reshape((-1, 1) if axis == 1 else -1) / (gap + 1)
+        last, first = observed.take([-1], axis), observed.take([0], axis)
+        observed = np.roll(
+            np.concatenate([observed, last + ramp * (first - last)], axis), before, axis
+        )
+    return observed
+
+
+def _half_gaussian(deviation: float, reach: int) -> NDArray:
+    taps = np.exp(-0.5 * (np.arange(reach + 1) / deviation) ** 2)
+    return (taps / (2 * taps.sum() - taps[0])).astype(np.float32)
