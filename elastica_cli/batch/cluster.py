@@ -6,6 +6,7 @@ import logging
 import queue
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from elastica_cli.batch.jobs import Job, Observer, Outcome, Task, failure, run_job
@@ -66,7 +67,8 @@ def _connect(address: str) -> Any:
             "--scheduler needs Dask distributed; install elastica-cli with its extra `cluster`"
         ) from None
     # Dask logs tracebacks for faults that are reported here in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -87,7 +89,7 @@ def _outcome(future: Any, job: Job) -> Outcome:
     from distributed import KilledWorker
 
     try:
-        return future.result()
+        outcome = future.result()
     except KilledWorker:
         return failure(job, "every worker that took it died; it may need more memory")
     except (CancelledError, OSError):
@@ -95,3 +97,8 @@ def _outcome(future: Any, job: Job) -> Outcome:
     except Exception as error:
         cause = str(error).partition("\n")[0]
         return failure(job, f"the cluster could not run it; is elastica installed there? {cause}")
+    if outcome.error is None:
+        return outcome
+    # The worker knew the input by its absolute path.
+    cause = outcome.error.removeprefix(f"{job.with_absolute_paths().label}: ")
+    return replace(outcome, error=f"{job.label}: {cause}")

@@ -8,7 +8,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from elastica_cli.model.quality import psnr, ssim
-from elastica_cli.model.samples import to_fractions
 
 Record = dict[str, Any]
 
@@ -32,11 +31,10 @@ def energy_record(terms: object) -> Record:
     return {term: float(getattr(terms, term)) for term in ENERGY_TERMS}
 
 
-def quality_record(image: NDArray, reference_samples: NDArray | None) -> Record:
-    """PSNR and SSIM of an image's samples or fractions; nothing without a reference."""
-    if reference_samples is None:
+def quality_record(image: NDArray, reference: NDArray | None) -> Record:
+    """PSNR and SSIM, or nothing without a reference."""
+    if reference is None:
         return {}
-    image, reference = _fractions(image), _fractions(reference_samples)
     return {"psnr": psnr(image, reference), "ssim": ssim(image, reference)}
 
 
@@ -52,9 +50,3 @@ def file_record(pages: Sequence[Record]) -> Record:
         elif all(value == first for value in values):
             record[key] = first
     return record | {"pages": list(pages)}
-
-
-def _fractions(samples: NDArray) -> NDArray:
-    if samples.dtype.kind == "f":
-        return samples
-    return to_fractions(samples)

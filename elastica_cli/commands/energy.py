@@ -44,7 +44,8 @@ def energy(**options: Any) -> int:
     settings = setting_options.settings_of(options)
     if options["kernel"] is not None and options["observed"] is None:
         raise SettingsError("--kernel enters only the fidelity term; add --observed, or drop it")
-    kernel = None if settings.kernel is None else load_kernel(settings.kernel)
+    blur = None if options["observed"] is None else settings.kernel
+    kernel = None if blur is None else load_kernel(blur)
     task = EnergyTask(running.codec_of(options), replace(settings, kernel=None), kernel)
     table = _Table(console, _TERMS if options["reference"] is None else _TERMS | _QUALITY)
     return running.execute(task, running.plan(options, console), options, console, table.show_row)

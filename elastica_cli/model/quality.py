@@ -1,4 +1,4 @@
-"""PSNR and SSIM of H×W×C fractions of full scale, with a peak of 1."""
+"""PSNR and SSIM of H×W×C images, as fractions of full scale and so with a peak of 1."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
+from elastica_cli.model.samples import full_scale, to_fractions
 
 _WINDOW = 7
 _SAMPLES_AT_ONCE = 1 << 18
@@ -18,7 +19,7 @@ def psnr(image: NDArray, reference: NDArray) -> float:
     low, high = _limits(image, reference)
     squares = 0.0
     for rows in _bands(image, overlap=0):
-        difference = image[rows].astype(np.float64).clip(low, high) - reference[rows]
+        difference = to_fractions(image[rows]).clip(low, high) - to_fractions(reference[rows])
         squares += float(np.square(difference).sum())
     return -10 * math.log10(squares / image.size) if squares else math.inf
 
@@ -29,8 +30,8 @@ def ssim(image: NDArray, reference: NDArray) -> float:
     window = min(_WINDOW, image.shape[0]), min(_WINDOW, image.shape[1])
     total, count = 0.0, 0
     for rows in _bands(image, overlap=window[0] - 1):
-        band = image[rows].astype(np.float64).clip(low, high)
-        similarity = _similarity(band, reference[rows].astype(np.float64), window)
+        band = to_fractions(image[rows]).clip(low, high)
+        similarity = _similarity(band, to_fractions(reference[rows]), window)
         total += float(similarity.sum())
         count += similarity.size
     return total / count
@@ -41,7 +42,8 @@ def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
     if image.shape != reference.shape:
         sizes = ("×".join(map(str, array.shape)) for array in (reference, image))
         raise ImageError("the reference is {}, but the image is {}".format(*sizes))
-    return (0, 1) if reference.min() >= 0 and reference.max() <= 1 else (-math.inf, math.inf)
+    in_range = reference.min() >= 0 and reference.max() <= full_scale(reference.dtype)
+    return (0, 1) if in_range else (-math.inf, math.inf)
 
 
 def _bands(image: NDArray, overlap: int) -> list[slice]:

@@ -1,0 +1,19 @@
+version: 1
+description: Saved by release 1.0; later releases must give it the same meaning
+model: elastica
+alpha: 0.001
+beta: 0.0005
+eta: 0.05
+chroma: 1.0
+stencil: forward
+boundary: periodic
+refine: false
+solver: splitting
+tol: 1.0e-05
+stop_norm: l2
+max_iter: 4
+tau: 0.05
+gamma1: 1.0
+gamma2: 3.0
+init: observed
+kernel: kernel.txt
