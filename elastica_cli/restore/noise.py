@@ -54,9 +54,9 @@ def measure_noise(source: Source, kind: str = "auto", sigma: float | None = None
     blocks = noisy_blocks(source, extremes)
     channels, photons = len(blocks), None
     if blocks.size:
-        if kind != "gaussian":
-            photons = fit_photons(blocks, lowest, certain=kind == "poisson")
         axes = opponent_axes(channels)[: source.axes]
+        if kind != "gaussian":
+            photons = fit_photons(blocks, axes, lowest, certain=kind == "poisson")
         power = block_power(mix_channels(axes, photons.stabilise(blocks) if photons else blocks))
         spectrum = noise_spectrum(power)
         activity = power[:, :, (BAND >= 0) & (BAND < 4)].mean(axis=2)

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.restore.blocks import BAND, block_power
+from elastica_cli.model.metric import mix_channels
+from elastica_cli.restore.blocks import BAND, band_means, block_power
 
 _BINS = 8
 _FLAT_SHARE = 0.3
 _LEAST_BIN = 12
-# To pass for Poisson noise, the variance must grow this much from dark to bright, along a line.
-_LEAST_GROWTH, _MOST_SCATTER = 1.7, 0.2
+# To pass for Poisson noise, the variance must grow this much from dark to bright, along a line,
+# and be about as large at fine scales as at middling ones.
+_LEAST_GROWTH, _MOST_SCATTER, _MOST_TILT = 1.5, 0.2, 1.35
 
 
 @dataclass(frozen=True)
@@ -43,19 +45,22 @@ class Photons:
         return 1 / np.clip(relative, 1 / 4, 8)
 
 
-def fit_photons(blocks: NDArray, lowest: float, *, certain: bool) -> Photons | None:
+def fit_photons(blocks: NDArray, axes: NDArray, lowest: float, *, certain: bool) -> Photons | None:
     """Fit variance against intensity. Unless `certain`, None if the noise is not of this kind."""
-    planes = blocks.reshape(-1, blocks.shape[-1])
-    bins = min(_BINS, len(planes) // _LEAST_BIN)
-    if bins < (1 if certain else _BINS):
+    means = blocks.mean(axis=(0, 2))
+    bins = min(_BINS, len(means) // _LEAST_BIN)
+    if bins < (1 if certain else _BINS // 2):
         return None
-    power, means = block_power(planes), planes.mean(axis=1)
-    busy, fine = power @ ((BAND >= 0) & (BAND < 4)), power[:, BAND >= 4].mean(axis=1)
+    # Colour differences have the channels' mean noise variance, and little of their texture.
+    grey = len(axes) == 1
+    power = block_power(blocks[0] if grey else mix_channels(axes[1:], blocks))
+    power = power if grey else power.mean(axis=0)
+    busy, bands = power @ ((BAND >= 0) & (BAND < 3)), band_means(power)
     points = []
     for members in np.array_split(np.argsort(means), bins):
         flat = members[np.argsort(busy[members])[: int(_FLAT_SHARE * len(members))]]
-        points.append((means[flat].mean(), fine[flat].mean()))
-    intensity, variance = np.array(points).T
+        points.append((means[flat].mean(), bands[flat, 3].mean(), bands[flat, 4:].mean()))
+    intensity, middle, variance = np.array(points).T
     if not variance.all():
         return None
 
@@ -67,10 +72,11 @@ def fit_photons(blocks: NDArray, lowest: float, *, certain: bool) -> Photons | N
     gain = slope / span
     dark, bright = gain * intensity[[0, -1]] + intercept
     grows = gain > 0 and bright > _LEAST_GROWTH * dark
-    if not certain and not (grows and scatter < _MOST_SCATTER):
+    white = np.mean(middle / variance) < _MOST_TILT
+    if not certain and not (grows and white and scatter < _MOST_SCATTER):
         return None
     # The transform must be defined for every intensity that the image has.
-    least_offset = max(-max(lowest, 0), -means.min())
+    least_offset = max(-max(lowest, 0), -blocks.mean(axis=2).min())
     offset = max(intercept / gain, least_offset) if grows else max(least_offset, 0)
     if not grows:
         gain = variance.sum() / (intensity + offset).sum()

@@ -26,6 +26,8 @@ _TOL_PER_NOISE, _TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 4e-3, 5e-4, 
 # The paper's experiments stop at this l2 change.
 _PAPER_L2 = 0.01
 _MAX_OVER_RMS = 30
+# Deblurring runs with more momentum, so a step of one size leaves less of the way to go.
+_DEBLUR_SLACK = 4
 
 
 def resolve(
@@ -58,7 +60,7 @@ def resolve(
     if noise:
         resolved |= {"sigma": noise.sigma, "noise": noise.kind}
     if "tol" not in resolved:
-        resolved["tol"] = _default_tol(resolved, None if settings.by_hand else noise, source)
+        resolved["tol"] = _default_tol(resolved, None if settings.by_hand else noise, source, kernel)
     return Settings(**resolved).named(), noise
 
 
@@ -80,7 +82,7 @@ def model_of(resolved: dict[str, Any]) -> Model:
     return Model(*weights, *(resolved[key] for key in keys))
 
 
-def _default_tol(resolved: dict[str, Any], noise: Noise | None, source: Source) -> float:
+def _default_tol(resolved: dict[str, Any], noise: Noise | None, source: Source, kernel: NDArray | None) -> float:
     splitting = resolved["solver"] == "splitting"
     if splitting and resolved["stop_norm"] == "l2":
         return _PAPER_L2
@@ -91,5 +93,7 @@ def _default_tol(resolved: dict[str, Any], noise: Noise | None, source: Source) 
         rms = _TOL_PER_NOISE * math.sqrt(per_sample)
     else:
         rms = (_SPLITTING_TOL if splitting else _TOL_PER_ROOT_ALPHA) * math.sqrt(resolved["alpha"])
+    if kernel is not None and not splitting:
+        rms *= _DEBLUR_SLACK
     factor = {"rms": 1, "l2": math.sqrt(source.planes.size), "max": _MAX_OVER_RMS}
     return significant(rms * factor[resolved["stop_norm"]])

@@ -12,7 +12,10 @@ _FLATTEST, _FLAT, _FAIRLY_FLAT = (0, 0.04), (0, 0.12), (0.12, 0.25)
 _LEAST_BLOCKS = 24
 # All that follow are ratios of amplitudes.
 # The finest band over the middle one is 1 for white noise, and about 0.3 for a camera's.
-_WHITE = 0.7
+_WHITE, _VERY_WHITE = 0.7, 0.9
+# White noise in colour is the channels' own if brightness has at most this much more; and levels
+# that differ by less than the second figure are one level.
+_INDEPENDENT, _DISTINCT = 3.0, 1.25
 # Noise is about as strong in fairly flat blocks as in the flattest; texture grows. Grey has no
 # second sign to go by, so it is held to a stricter bound.
 _GROWTH, _GREY_GROWTH = 1.7, 1.3
@@ -32,12 +35,15 @@ def noise_spectrum(power: NDArray) -> NDArray:
     brightness = flat[0]
     colour = brightness if grey else np.sqrt(np.mean(flat[1:] ** 2, axis=0))
 
-    if _is_white(colour) and colour[-1] > brightness[-1] / 2:
+    if _is_white(colour) and colour[-1] > brightness[-1] / _INDEPENDENT:
         # Independent channels put as much noise in colour as in brightness, with far less texture.
-        levels = [_white_level(brightness), _white_level(colour)]
-        level = min(levels) if max(levels) < 2 * min(levels) else np.array(levels)
-        levels = np.broadcast_to(level, 2)
-        return np.repeat(levels[np.minimum(np.arange(len(power)), 1), None], BANDS, axis=1) ** 2
+        # So brightness is believed to have more only if it is very white.
+        spectrum = np.full((len(power), BANDS), min(_white_level(brightness), _white_level(colour)))
+        if _white_level(colour) > _DISTINCT * _white_level(brightness):
+            spectrum[1:] = _white_level(colour)
+        elif brightness[-1] > max(_DISTINCT * colour[-1], _VERY_WHITE * brightness[2]):
+            spectrum[0] = _white_level(brightness)
+        return spectrum**2
 
     spectrum = np.stack([_levelled(axis, _COLOUR_RISE) for axis in flat])
     if _is_white(brightness):

@@ -26,8 +26,9 @@ KERNELS = ("start", "sweep")
 _STEP, _GREY_STEP = 2.7, 2.0
 _SHORTER, _RETRIES = 0.75, 30
 # Just over critical for denoising, whose least curvature is known. A blur hides some detail from the
-# data term, and those modes need more momentum.
-_DAMPING, _DEBLUR_DAMPING = 1.2, 0.25
+# data term, and those modes need ever more momentum, as in Nesterov's method.
+_DAMPING = 1.2
+_DEBLUR_DAMPING, _DEBLUR_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
 # A rise in the energy that float32 rounding can explain.
 _ROUNDING = 1e-7
 
@@ -63,6 +64,7 @@ class Fast:
             )
         self._pull = (self._ceiling / (model.eta * weights**2)).astype(np.float32)
         self._step, self._squared_change = _STEP if axes > 1 else _GREY_STEP, 0.0
+        self._sweeps = 0
         self._energy = self._sweep(at_rest=True)
 
     def step(self) -> None:
@@ -96,7 +98,10 @@ class Fast:
     def _sweep(self, *, at_rest: bool) -> Energy:
         model = self._problem.model
         misfit = self._aim() if self._problem.blur else None
-        damping = _DEBLUR_DAMPING if self._problem.blur else _DAMPING
+        self._sweeps += 1
+        damping = _DAMPING
+        if self._problem.blur:
+            damping = max(_DEBLUR_DAMPING / (_DEBLUR_DELAY + self._sweeps), _LEAST_DAMPING)
         # From rest, half a step is what a ball under constant force travels.
         step = self._step / 2 if at_rest else self._step
         area, elastica, pulled, moved = self._canvases.sweep(

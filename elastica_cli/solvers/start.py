@@ -58,13 +58,12 @@ def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArr
     rows, columns = blur.grid
     down, along = np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)
     minus_laplacian = (4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * along) ** 2)).astype("f")
-    stiffness = np.float32(_STIFF[0] * model.eta * (1 + 2 * model.beta / model.alpha))
+    stiffness = np.float32(model.eta * (1 + 2 * model.beta / model.alpha))
     smoothing = stiffness * np.square(weights, dtype="f")[:, None, None] * minus_laplacian
     response = blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + smoothing)
     return blur.filter(_continued(observed, blur), response)
 
 
-_STIFF = [1.0]
 
 
 def _continued(observed: NDArray, blur: Blur) -> NDArray:
