@@ -47,13 +47,14 @@ def check_nothing_is_replaced(jobs: Sequence[Job], *, named_log: bool) -> None:
         for _, role, path in _targets(jobs)
         if (role != "log" or named_log) and os.path.lexists(path) and not path.is_dir()
     ]
-    if len(existing) == 1 and len(jobs) == 1:
-        raise SettingsError(f"{existing[0]} exists; --overwrite replaces it")
-    if existing:
-        others = f" and {len(existing) - 1} more exist" if len(existing) > 1 else " exists"
-        raise SettingsError(
-            f"{existing[0]}{others}; --overwrite replaces files, and --skip-existing resumes"
-        )
+    if not existing:
+        return
+    others = f" and {len(existing) - 1} more exist" if len(existing) > 1 else " exists"
+    if len(jobs) == 1:
+        mend = f"--overwrite replaces {'them' if len(existing) > 1 else 'it'}"
+    else:
+        mend = "--overwrite replaces files, and --skip-existing resumes"
+    raise SettingsError(f"{existing[0]}{others}; {mend}")
 
 
 def check_writable(jobs: Sequence[Job], *, probe: bool) -> None:

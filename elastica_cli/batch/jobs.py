@@ -30,6 +30,8 @@ class Job:
     preset: Path | None = None
     reference: Path | None = None
     observed: Path | None = None
+    products: tuple[tuple[str, Path], ...] = ()
+    """The role and path of each further file, where one input gives many."""
     skip: bool = False
     fault: str | None = None
     """Why the job is known to fail before it starts."""
@@ -41,8 +43,12 @@ class Job:
     @property
     def side_files(self) -> dict[str, Path]:
         """What the job writes besides the image, by role."""
-        roles = {"log": self.log, "plot": self.plot, "preset": self.preset}
+        roles = {"log": self.log, "plot": self.plot, "preset": self.preset, **dict(self.products)}
         return {role: path for role, path in roles.items() if path is not None}
+
+    def title(self, pages: int) -> str:
+        """For a picture, which shows only the first page."""
+        return self.label if pages == 1 else f"{self.label}, page 1 of {pages}"
 
     def with_absolute_paths(self) -> Job:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
@@ -56,12 +62,18 @@ class Outcome:
     """`ok`, `skipped`, `failed`, or `planned` in a dry run."""
     record: dict[str, Any] = field(default_factory=dict)
     """The figures that `--json` prints."""
+    parts: tuple[dict[str, Any], ...] = ()
+    """Where one input gives several outputs, a record for each, which names its `output`."""
     findings: tuple[str, ...] = ()
     """What the automatic settings found and chose."""
     warnings: tuple[str, ...] = ()
     error: str | None = None
     settings_at_fault: bool = False
     trace: str | None = None
+
+    @property
+    def records(self) -> tuple[dict[str, Any], ...]:
+        return self.parts or (self.record,)
 
 
 class Task(Protocol):

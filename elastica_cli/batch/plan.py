@@ -64,11 +64,40 @@ def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
     if request.save_preset is not None:
         jobs = _with_preset(jobs, request.save_preset)
 
+    _guard(jobs, request)
+    return jobs
+
+
+def plan_comparison(request: Request, models: Sequence[str], warn: Callable[[str], None]) -> Job:
+    """One job that fills a folder: a result and a log for each model, a table and a sheet."""
+    job, *others = plan_jobs(replace(request, destination=None), warn)
+    if not is_one_file(request.inputs, [job, *others]):
+        raise SettingsError(f"{request.inputs[0]}: a comparison takes one image; name a file")
+    folder = request.destination or ""
+    _check_is_path("-o", folder)
+    if names_one_output(folder):
+        raise SettingsError(f"-o {folder}: a comparison writes several files; name a folder")
+    if request.format is not None:
+        suffix = _suffix_of_extension(request.format)
+        job = replace(job, format=format_of_suffix(suffix))
+        _check_depth(job.format, request.depth)
+    elif job.source is None:
+        raise SettingsError("standard input has no suffix to keep; add --format, such as png")
+    else:
+        suffix = job.source.suffix
+    names = {f"{model} result": f"{model}{suffix}" for model in models}
+    names |= {f"{model} log": f"{model}{suffix}.csv" for model in models}
+    names |= {"table": "table.csv", "sheet": "sheet.png"}
+    job = replace(job, products=tuple((role, Path(folder, name)) for role, name in names.items()))
+    _guard([job], request)
+    return job
+
+
+def _guard(jobs: Sequence[Job], request: Request) -> None:
     guards.check_collisions(jobs, request.kernel_file, overwrite=request.overwrite)
     if not (request.overwrite or request.skip_existing):
         guards.check_nothing_is_replaced(jobs, named_log=request.log is not None)
     guards.check_writable(jobs, probe=not request.dry_run)
-    return jobs
 
 
 def names_one_output(destination: str) -> bool:

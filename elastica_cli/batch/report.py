@@ -116,19 +116,21 @@ class Report:
             level = NORMAL if "psnr" in record else detail
             console.say(f"{route}: {figures}" if figures else route, level)
         elif not self._as_json:
-            self._show_row(job, outcome.record)
+            for record in outcome.records:
+                self._show_row(job, record)
         if self._as_json:
-            console.result(json_line(job, outcome))
+            for record in outcome.records:
+                console.result(json_line(job, outcome, record))
 
 
-def json_line(job: Job, outcome: Outcome) -> str:
+def json_line(job: Job, outcome: Outcome, record: dict[str, Any]) -> str:
     """Strict JSON in ASCII. A key is left out where it does not apply."""
     line = {
         "input": "-" if job.source is None else str(job.source),
         "output": _output_of(job),
         "status": outcome.status,
         "error": outcome.error,
-        **outcome.record,
+        **record,
         "warnings": outcome.warnings or None,
     }
     return json.dumps(_finite({key: value for key, value in line.items() if value is not None}))

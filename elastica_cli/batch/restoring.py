@@ -12,7 +12,7 @@ from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.records import Record, energy_record, file_record, quality_record
 from elastica_cli.errors import SettingsError
-from elastica_cli.files.images import Picture
+from elastica_cli.files.images import Page, Picture
 from elastica_cli.files.logs import write_log
 from elastica_cli.files.plots import write_plot
 from elastica_cli.files.presets import write_preset
@@ -37,7 +37,26 @@ class RestoreTask:
         references = self.codec.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        results = list(self._restore_pages(picture, execution))
+        results = [
+            self.restore_page(page, part_of(execution, number, len(picture.pages)))
+            for number, page in enumerate(picture.pages)
+        ]
+        outcome = self.deliver(job, picture, results, references)
+        return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
+
+    def restore_page(self, page: Page, execution: Execution) -> Result:
+        return restore(
+            page.samples, self.settings, self.kernel, visible=page.visible, execution=execution
+        )
+
+    def deliver(
+        self,
+        job: Job,
+        picture: Picture,
+        results: Sequence[Result],
+        references: Sequence[NDArray | None],
+    ) -> Outcome:
+        """Write the job's files, and say how it went."""
         record = file_record(list(map(self._record, results, references)))
         losses = self.codec.write(
             job,
@@ -48,18 +67,8 @@ class RestoreTask:
         return Outcome(
             record=record,
             findings=tuple(self._findings(results)),
-            warnings=(*picture.notes, *_cap_warnings(results), *losses),
+            warnings=(*_cap_warnings(results), *losses),
         )
-
-    def _restore_pages(self, picture: Picture, execution: Execution) -> Iterator[Result]:
-        for number, page in enumerate(picture.pages):
-            yield restore(
-                page.samples,
-                self.settings,
-                self.kernel,
-                visible=None if page.alpha is None else page.alpha > 0,
-                execution=_for_page(execution, number, len(picture.pages)),
-            )
 
     def _record(self, result: Result, reference: NDArray | None) -> Record:
         kernel = {} if self.kernel_name is None else {"kernel": self.kernel_name}
@@ -81,8 +90,7 @@ class RestoreTask:
                 raise SettingsError("--save-preset: the pages resolved to different settings")
             write_preset(job.preset, record["settings"], self.folder)
         if job.plot is not None:
-            title = job.label if len(results) == 1 else f"{job.label}, page 1 of {len(results)}"
-            write_plot(job.plot, picture.pages[0], results[0], title)
+            write_plot(job.plot, picture.pages[0], results[0], job.title(len(results)))
         if job.log is not None:
             write_log(job.log, [result.history for result in results])
 
@@ -107,10 +115,11 @@ def check_one_preset_fits(settings: Settings, count: int, things: str) -> None:
         )
 
 
-def _for_page(execution: Execution, number: int, pages: int) -> Execution:
+def part_of(execution: Execution, number: int, parts: int) -> Execution:
+    """The execution of one of several equal steps, whose progress counts towards the whole."""
     if (report := execution.on_progress) is None:
         return execution
-    return replace(execution, on_progress=lambda fraction: report((number + fraction) / pages))
+    return replace(execution, on_progress=lambda fraction: report((number + fraction) / parts))
 
 
 def _cap_warnings(results: Sequence[Result]) -> Iterator[str]:

@@ -60,6 +60,15 @@ destination = _path(
     help="An image file for one input, otherwise a folder; - is standard output.",
 )
 
+folder = _path(
+    "-o",
+    "--output",
+    "destination",
+    metavar="FOLDER",
+    required=True,
+    help="Where to write; it is made if needed.",
+)
+
 encoding = together(
     click.option("--format", metavar="EXT", help="Write this format.  [default: as the input]"),
     click.option(
@@ -98,25 +107,35 @@ observed = _path(
 
 seed = _whole("--seed", low=0, help="The same seed gives the same bytes.  [default: random]")
 
+overwrite = _flag("--overwrite", help="Replace existing files.")
+
 existing_files = together(
-    _flag("--overwrite", help="Replace existing files."),
+    overwrite,
     _flag("--skip-existing", help="Pass over images whose output exists, to resume a run."),
 )
 
 tile = _whole("--tile", low=0, help="Side of the tiles; 0 for none.  [default: automatic]")
 
+dry_run = _flag("--dry-run", help="Show the plan and write nothing.")
+
+threads = _whole(
+    "-j", "--jobs", low=1, help="Threads, shared among the files.  [default: all cores]"
+)
+
+max_pixels = _whole(
+    "--max-pixels", low=1, default=MAX_PIXELS, help=f"Refuse more.  [default: {MAX_PIXELS}]"
+)
+
 batch = together(
     _flag("-r", "--recursive", help="Take the images in sub-folders too."),
-    _flag("--dry-run", help="Show the plan and write nothing."),
-    _whole("-j", "--jobs", low=1, help="Threads, shared among the files.  [default: all cores]"),
+    dry_run,
+    threads,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-    _whole(
-        "--max-pixels", low=1, default=MAX_PIXELS, help=f"Refuse more.  [default: {MAX_PIXELS}]"
-    ),
+    max_pixels,
 )
 
 messages = together(
-    _flag("--json", "as_json", help="Print one JSON line per image."),
+    _flag("--json", "as_json", help="Print one JSON line per result."),
     _flag("-q", "--quiet", help="Show errors only."),
     click.option("-v", "--verbose", count=True, help="A line per image; twice for tracebacks."),
 )

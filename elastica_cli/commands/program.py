@@ -12,6 +12,7 @@ from elastica_cli.batch.console import Console
 from elastica_cli.batch.jobs import describe_error
 from elastica_cli.batch.signals import Stopped
 from elastica_cli.commands.addnoise import addnoise
+from elastica_cli.commands.compare import compare
 from elastica_cli.commands.deblur import deblur
 from elastica_cli.commands.denoise import denoise
 from elastica_cli.commands.energy import energy
@@ -21,7 +22,7 @@ from elastica_cli.errors import SettingsError
 
 
 @click.group(
-    commands=[denoise, deblur, addnoise, energy, presets],
+    commands=[denoise, deblur, addnoise, energy, compare, presets],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
         "elastica denoise noisy.png -o clean.png",

@@ -42,7 +42,7 @@ def start(options: Options) -> Console:
     from_stdin, to_stdout = PIPE in options["inputs"], options.get("destination") == PIPE
     if to_stdout and options["as_json"]:
         raise SettingsError("--json and -o - both need standard output; write the image to a file")
-    if (from_stdin or to_stdout) and options["scheduler"] is not None:
+    if (from_stdin or to_stdout) and options.get("scheduler") is not None:
         raise SettingsError("--scheduler works on shared files, and cannot use a pipe (-)")
     if to_stdout and (sys.stdout is None or sys.stdout.isatty()):
         raise SettingsError("-o - writes an image to standard output; redirect it, or name a file")
@@ -55,12 +55,15 @@ def codec_of(options: Options) -> Codec:
     return Codec(**_matching(Codec, options))
 
 
+def request_of(options: Options, *, kernel: str | None = None, with_log: bool = False) -> Request:
+    kernel_file = None if kernel is None or is_shape(kernel) else kernel
+    return Request(**_matching(Request, options), kernel_file=kernel_file, with_log=with_log)
+
+
 def plan(
     options: Options, console: Console, *, kernel: str | None = None, with_log: bool = False
 ) -> list[Job]:
-    kernel_file = None if kernel is None or is_shape(kernel) else kernel
-    request = Request(**_matching(Request, options), kernel_file=kernel_file, with_log=with_log)
-    return plan_jobs(request, console.warn)
+    return plan_jobs(request_of(options, kernel=kernel, with_log=with_log), console.warn)
 
 
 def execute(
@@ -68,7 +71,7 @@ def execute(
 ) -> int:
     """Run the jobs, and return the exit code."""
     report = Report(jobs, console, as_json=options["as_json"], show_row=show_row)
-    resources = Resources(options["jobs"], options.get("tile"), options["scheduler"])
+    resources = Resources(options["jobs"], options.get("tile"), options.get("scheduler"))
     if not options["dry_run"]:
         console.open_bar(len(jobs))
     try:

@@ -55,7 +55,7 @@ def setting(key: str) -> Decorator:
     return click.option(flag, metavar="N" if key == "max_iter" else "NUMBER", help=help)
 
 
-def settings(*keys: str) -> Decorator:
+def settings(*keys: str, without: str | None = None) -> Decorator:
     """`--preset` and the flags of these settings; all but the kernel if none is named."""
     preset = click.option(
         "--preset",
@@ -63,7 +63,7 @@ def settings(*keys: str) -> Decorator:
         shell_complete=complete_preset,
         help="A shipped preset or a YAML file. Flags beat it.",
     )
-    return together(preset, *map(setting, keys or _HELP))
+    return together(preset, *(setting(key) for key in keys or _HELP if key != without))
 
 
 kernel = click.option("--kernel", type=PATH, metavar="KERNEL", help=f"The blur: {KERNEL_HELP}")

@@ -1,8 +1,10 @@
-"""The convergence log: a CSV file with one row per iteration."""
+"""CSV files: the convergence log, with one row per iteration, and tables of results."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +27,16 @@ def write_log(path: Path, histories: Sequence[Sequence[Iteration]]) -> None:
             lines.append(",".join(cells + [str(page)] * paged))
     with atomic_write(path) as stream:
         stream.write("\n".join([*lines, ""]).encode("ascii"))
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """Write these columns of each row. A cell is empty where the row has no such key."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    with atomic_write(path) as stream:
+        stream.write(text.getvalue().encode("utf-8", "backslashreplace"))
 
 
 def _number(value: float) -> str:

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import math
-import threading
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from elastica_cli.files.atomic import atomic_write
-from elastica_cli.files.text import printable
+from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
 from elastica_cli.model.samples import to_fractions
 
 if TYPE_CHECKING:
@@ -23,64 +18,36 @@ if TYPE_CHECKING:
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 _LONGEST_SIDE = 1000
-_LONGEST_TITLE = 110
-# Matplotlib shares fonts and settings between threads, and a cluster's workers are threaded.
-_DRAWING = threading.Lock()
 
 
 def write_plot(path: Path, page: Page, result: Result, title: str) -> None:
     """Draw the run in the format that the suffix of `path` names."""
-    # Its notes on building a font cache are of no use here.
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    # A user's own style could hand the title to TeX.
-    with _DRAWING, style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        height, width = page.samples.shape[:2]
-        image_row = min(max(4 * height / width, 1.5), 5.5)
-        figure = Figure(figsize=(12.6, image_row + 4), layout="constrained")
+    height, width = page.samples.shape[:2]
+    image_row = min(max(4 * height / width, 1.5), 5.5)
+    with drawing(path, figsize=(12.6, image_row + 4), layout="constrained") as figure:
         rows = figure.add_gridspec(2, 1, height_ratios=(image_row + 0.4, 3.2))
         above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         _draw_images(above.subplots(1, 3), page, result)
         _draw_curves(below.subplots(1, 2), result)
-        title = printable(title)
-        title = title if len(title) <= _LONGEST_TITLE else "…" + title[-_LONGEST_TITLE:]
-        figure.suptitle(title, parse_math=False)
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)
+        set_title(figure, title)
 
 
 def _draw_images(axes: Any, page: Page, result: Result) -> None:
     # Skipping pixels, unlike averaging them, leaves the noise as strong as it is.
     step = math.ceil(max(page.samples.shape[:2]) / _LONGEST_SIDE)
-    before = _as_rgb(to_fractions(page.samples[::step, ::step]), page.colour)
-    after = _as_rgb(np.atleast_3d(result.image)[::step, ::step], page.colour)
+    before = as_rgb(to_fractions(page.samples[::step, ::step]), page.colour)
+    after = as_rgb(np.atleast_3d(result.image)[::step, ::step], page.colour)
     opacity = 1.0 if page.alpha is None else to_fractions(page.alpha[::step, ::step, None])
-    low, high = _display_range(after)
+    low, high = display_range(after)
     before, after = (before - low) / (high - low), (after - low) / (high - low)
     removed = before - after
     reach = float(np.percentile(np.abs(removed) * opacity, 99.5))
     gain = min(max(round(0.5 / reach), 1), 100) if reach > 1e-9 else 1
     panels = {"Input": before, "Result": after, f"Removed, ×{gain}": 0.5 + gain * removed}
     for axis, (name, image) in zip(axes, panels.items(), strict=True):
-        axis.imshow(np.clip(opacity * image + (1 - opacity), 0, 1), interpolation="nearest")
+        axis.imshow(over_white(image, opacity), interpolation="nearest")
         axis.set_title(name)
         axis.set_axis_off()
-
-
-def _as_rgb(image: NDArray, colour: str) -> NDArray:
-    """Of other channel counts, the first channel is shown in grey."""
-    if colour == "cmyk":
-        return (1 - image[..., :3]) * (1 - image[..., 3:4])
-    return image[..., :3] if colour == "rgb" else image[..., :1].repeat(3, axis=2)
-
-
-def _display_range(image: NDArray) -> tuple[float, float]:
-    """Black and white: 0 and 1, unless the image is in other units or would be nearly black."""
-    low, high = (float(level) for level in np.percentile(image, (0.5, 99.5)))
-    return (0, 1) if low == high or (low > -0.25 and 0.1 < high < 1.5) else (low, high)
 
 
 def _draw_curves(axes: Any, result: Result) -> None:

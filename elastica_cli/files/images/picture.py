@@ -45,6 +45,11 @@ class Page:
     # What a premultiplied file held beyond colour × alpha, to be added back when it is written.
     glow: NDArray | None = None
 
+    @property
+    def visible(self) -> NDArray | None:
+        """Which pixels show at all; None without alpha."""
+        return None if self.alpha is None else self.alpha > 0
+
     def interleaved(self) -> NDArray:
         """Samples and alpha as one contiguous H×W×C array."""
         if self.alpha is None:

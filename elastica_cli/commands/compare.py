@@ -1,0 +1,68 @@
+"""`elastica compare`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from elastica_cli.commands import options as shared
+from elastica_cli.commands import setting_options
+from elastica_cli.commands.table import QUALITY, Table
+from elastica_cli.errors import SettingsError
+
+_EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
+
+
+@click.command(
+    epilog=shared.examples(
+        "elastica compare noisy.png -o models",
+        "elastica compare noisy.png -o models --reference clean.png --alpha 0.01 --beta 0.005",
+        "elastica compare shaken.png -o models --kernel motion:15,30",
+    )
+)
+@click.argument("image", type=shared.PATH, metavar="INPUT")
+@shared.folder
+@shared.reference
+@setting_options.kernel
+@setting_options.settings(without="model")
+@shared.encoding
+@shared.overwrite
+@shared.dry_run
+@shared.threads
+@shared.max_pixels
+@shared.tile
+@shared.messages
+def compare(image: str, **options: Any) -> int:
+    """Run the four models on one image.
+
+    FOLDER gets the results of elastica, polyakov, ctv and vtv with their logs, sheet.png with
+    zoomed crops, and table.csv. With --reference, each model gets the eta that gives it the
+    highest PSNR. With --kernel, the models deblur.
+
+    A setting reaches the models that have it. --eta is that of elastica and polyakov; ctv and vtv
+    count on another scale, and get the matching value.
+    """
+    from elastica_cli.batch.comparing import CompareTask
+    from elastica_cli.batch.plan import plan_comparison
+    from elastica_cli.batch.restoring import RestoreTask
+    from elastica_cli.commands import running
+    from elastica_cli.files.kernels import load_kernel
+    from elastica_cli.restore.comparison import MODELS, settings_by_model
+
+    options["inputs"] = (image,)
+    console = running.start(options)
+    searching = options["reference"] is not None
+    for key in ("eta", "strength"):
+        if searching and options[key] is not None:
+            raise SettingsError(f"--{key} fixes eta, which --reference searches for; drop one")
+    settings = setting_options.settings_of(options)
+    blur = settings.kernel
+    kernel = None if blur is None else load_kernel(blur)
+    by_model = settings_by_model(replace(settings, kernel=None), deblurring=blur is not None)
+    codec = running.codec_of(options)
+    tasks = {model: RestoreTask(codec, by_model[model], kernel, blur) for model in MODELS}
+    job = plan_comparison(running.request_of(options, kernel=blur), MODELS, console.warn)
+    table = Table(console, _EFFORT | QUALITY if searching else _EFFORT, "model")
+    return running.execute(CompareTask(codec, tasks), [job], options, console, table.show_row)
