@@ -1,0 +1,1 @@
+"""The experiments that `paper_experiments.py` runs."""
