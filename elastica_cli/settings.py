@@ -71,8 +71,9 @@ class Settings:
         """Lay flags over this preset, dropping whatever in the preset they contradict."""
         winners = _parse_all(flags)
         preset = self.named()
-        if _is_record(preset) and winners.keys() & {"sigma", "strength"}:
-            # Its weights were chosen for another amount of smoothing.
+        steering = winners.keys() & {"model", "sigma", "noise", "strength"}
+        if _is_record(preset) and any(winners[key] != preset.get(key) for key in steering):
+            # Its weights were chosen for something else, and are chosen anew.
             preset = {key: preset[key] for key in preset.keys() - {*WEIGHTS, "chroma", "tol"}}
         merged = preset | winners
         while losers := {
@@ -187,7 +188,9 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         if splitting:
             yield "solver", "model", f"solver splitting cannot solve model {model}; use solver fast"
 
-    uses_sigma = named.get("refine") or named.get("noise") == "poisson" or _is_record(named)
+    if _is_record(named):
+        return
+    uses_sigma = named.get("refine") or named.get("noise") == "poisson"
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
         cause = "solver splitting" if manual == "solver" else manual
         for key in ("strength",) if uses_sigma else ("strength", "sigma"):
@@ -197,5 +200,5 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
 
 
 def _is_record(named: Mapping[str, Any]) -> bool:
-    """The record of an automatic run names, beside its weights, the noise they were chosen for."""
+    """The record of an automatic run names, beside its weights, what they were chosen from."""
     return named.keys() >= {"eta", "chroma", "stencil", "sigma", "noise", "tol"}

@@ -30,4 +30,9 @@ def optimised_module(name: str) -> tuple[llvm.ModuleRef, str, dict[str, str]]:
 
 def compile_kernel(name: str) -> MachineCode:
     module, symbol, parameters = optimised_module(name)
+    called = (function.name for function in module.functions if function.is_declaration)
+    if outside := [callee for callee in called if not callee.startswith("llvm.")]:
+        # Such calls would crash a later run, which does not load Numba. The usual cause is code
+        # that can raise, such as a range with a variable step.
+        raise RuntimeError(f"the kernel {name} needs Numba's runtime: {outside}")
     return MachineCode(symbol, parameters, target_machine().emit_object(module))

@@ -85,15 +85,6 @@ def _choice(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR])
-        callee = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f32")
-        return builder.call(callee, [value])
-
-    return emit
-
-
 for _instruction, _operators in {
     "fadd": (operator.add, operator.iadd),
     "fsub": (operator.sub, operator.isub),
@@ -103,12 +94,15 @@ for _instruction, _operators in {
     for _operator in _operators:
         _elementwise(_operator, 2, _arithmetic(_instruction))
 _elementwise(operator.neg, 1, lambda builder, a: builder.fneg(a))
-_elementwise(abs, 1, _llvm("llvm.fabs"))
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    return _lanes(_lanes), lambda context, builder, _, values: _llvm("llvm.sqrt")(builder, *values)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return _lanes(_lanes), lower
 
 
 def _binary(emit: Callable[..., Any]) -> Any:
@@ -124,7 +118,6 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 
 larger = _binary(_choice(">"))
-smaller = _binary(_choice("<"))
 # masked(mask, value) is value where mask > 0 and 0 elsewhere, even if value is not finite there.
 masked = _binary(
     lambda builder, mask, value: builder.select(

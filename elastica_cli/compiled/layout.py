@@ -13,13 +13,21 @@ LANES = 16
 GHOST = 2
 # The sweep works down strips of this many columns, so that its rows of scratch stay in cache.
 STRIP = 1024
-SCRATCH_ROW = STRIP + LANES
+# Far from a multiple of 4 KiB, at which the processor takes different addresses for the same.
+SCRATCH_ROW = STRIP + 23 * LANES
 # Per stencil: the metric (4), curvature (1) and stiffness (3) of four rows; then, per channel,
 # μ (2), Δ_g u (1) and the flux (2) of two rows.
 SHARED_ROWS = 8 * 4
 CHANNEL_ROWS = 5 * 2
 # How far the blur of the denoising start reaches.
-START_REACH = 4
+START_REACH = 6
+# The convolution transforms this many columns at a time, and the kernel's width more.
+CONVOLUTION_STRIP = 256
+# The side of the blocks of the sliding cosine transform.
+COSINE_SIDE = 8
+# Groups of similar patches: a patch's side, its pixels in whole lanes, how many patches make a
+# group (a multiple of 4), and the side of the window that is searched (whole lanes).
+PATCH, PATCH_SPAN, GROUP_SIZE, SEARCH = 5, 32, 64, 32
 
 
 def aligned_zeros(*shape: int) -> NDArray:

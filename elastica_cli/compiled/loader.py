@@ -46,11 +46,15 @@ class Kernel:
         for name, kind in self._parameters.items():
             value = arguments[name]
             if kind in _ARRAYS:
-                if value.dtype != _ARRAYS[kind] or not value.flags.c_contiguous:
-                    raise TypeError(f"{name} must be a contiguous array of {_ARRAYS[kind]}")
+                if value.dtype != _ARRAYS[kind] or not _rows_are_whole(value):
+                    raise TypeError(f"{name} must have contiguous rows of {_ARRAYS[kind]}")
                 value = value.ctypes.data
             values.append(value)
         self._function(*values)
+
+
+def _rows_are_whole(array: np.ndarray) -> bool:
+    return array.flags.c_contiguous or (array.ndim == 2 and array[0].flags.c_contiguous)
 
 
 def load_kernel(name: str, on_compile: Callable[[], None] | None = None) -> Kernel:

@@ -73,4 +73,4 @@ def start(
         for x in range(LANES, LANES + width, LANES):
             i = at + y * stride + x
             removed = threshold / larger(blur_along(line, x, taps, window, reach), threshold)
-            store(result, i, load(observed, i) - removed * load(result, i))
+            store(result, i, load(observed, i) - removed * removed * load(result, i))

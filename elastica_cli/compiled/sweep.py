@@ -15,12 +15,10 @@ from elastica_cli.compiled.lanes import (
     Floats,
     Lanes,
     inlined,
-    lane_max,
     lane_sum,
     larger,
     load,
     masked,
-    smaller,
     splat,
     sqrt,
     store,
@@ -41,7 +39,11 @@ HALO = LANES // 2
 AXX, AXY, AYY, INVERSE, BEND, TIE_X, TIE_Y, STIFF = (field * SCRATCH_ROW for field in range(8))
 MU_X, MU_Y, LAPLACE, FLUX_X, FLUX_Y = (field * SCRATCH_ROW for field in range(5))
 CHANNEL = CHANNEL_ROWS * SCRATCH_ROW
+# A spare row lies before the scratch, for reads left of its first column.
+FIRST = SCRATCH_ROW
 
+Canvases = tuple[Floats, Floats, Floats, Floats]  # u, previous, target, following
+Ball = tuple[Floats, float, float]  # pull, step, damping
 Grid = tuple[int, int, int]  # channels, and the distance between rows and between planes
 
 
@@ -179,6 +181,86 @@ def pixel_terms(
     return area, area * load(ring, here + BEND), 2 * tie + 4 * second * beta
 
 
+@inlined
+def step_stage(
+    canvases: Canvases,
+    ring: Floats,
+    grid: Grid,
+    pixel: int,
+    columns: int,
+    second: int,
+    y: int,
+    beta: float,
+    ball: Ball,
+    counted: Floats,
+    column: int,
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Step one row, and return its four sums. `second` is the backward scratch, or 0 for none."""
+    u, previous, target, following = canvases
+    channels, stride, plane = grid
+    pull, step, damping = ball
+    mean = splat(0.5 if second else 1)
+    areas = elasticas = misfits = changes = splat(0)
+    for x in range(HALO, HALO + columns, LANES):
+        area, elastica, bound = pixel_terms(ring, FIRST, y, 1, x, beta)
+        if second:
+            more = pixel_terms(ring, second, y, -1, x, beta)
+            area, elastica, bound = area + more[0], elastica + more[1], bound + more[2]
+        misfit = change = rate = kept = splat(0)
+        for k in range(channels):
+            # A heavy ball, damped for the ratio of the least curvature to the greatest. Where that
+            # is near 1 it has no momentum, and the 3 keeps it stable. Colour axes all pull alike.
+            if k < 2:
+                rate = step / (bound * mean + 3 * splat(pull[k]))
+                kept = larger(1 - damping * sqrt(rate * pull[k]), 0)
+            force = flux_divergence(ring, FIRST, y, 1, k * CHANNEL + x)
+            if second:
+                force += flux_divergence(ring, second, y, -1, k * CHANNEL + x)
+            i = pixel + y * stride + k * plane + x
+            value = load(u, i)
+            offset, velocity = value - load(target, i), value - load(previous, i)
+            move = kept * kept * velocity + rate * (force * mean - pull[k] * offset)
+            store(following, i, value + move)
+            misfit += pull[k] * offset * offset
+            change += pull[k] * velocity * velocity
+        mask = load(counted, column + x)
+        areas, elasticas = areas + masked(mask, area), elasticas + masked(mask, elastica)
+        misfits, changes = misfits + masked(mask, misfit), changes + masked(mask, change)
+    return areas * mean, elasticas * mean, misfits / 2, changes / pull[0]
+
+
+@inlined
+def sweep_strip(
+    grid: Grid,
+    canvases: Canvases,
+    tables: tuple[Floats, Floats, Floats, Floats, Doubles],
+    extent: tuple[int, int, int, int, int],
+    beta: float,
+    ball: Ball,
+) -> None:
+    ring, column_links, row_links, counted, sums = tables
+    left, columns, top, bottom, stencils = extent
+    u, channels, stride = canvases[0], grid[0], grid[1]
+    span = (SHARED_ROWS + CHANNEL_ROWS * channels) * SCRATCH_ROW
+    column, n = LANES + left - HALO, columns + 2 * HALO
+    pixel, second = GHOST * stride + column, (FIRST + span) * (stencils - 1)
+    for y in range(top - 3, bottom):
+        for stencil in range(stencils):
+            d, at, row = 1 - 2 * stencil, FIRST + stencil * span, y + stencil
+            metric_stage(u, ring, grid, pixel, n, at, row + 1, d)
+            if y >= top - 2:
+                curvature_stage(ring, channels, n, at, y + 1, d)
+            if y >= top - 1:
+                link = row_links[GHOST + y]
+                flux_stage(u, ring, grid, pixel, n, at, row, d, beta, column_links, column, link)
+        if y >= top:
+            terms = step_stage(
+                canvases, ring, grid, pixel, columns, second, y, beta, ball, counted, column
+            )
+            for i in range(4):
+                sums[4 * y + i] += lane_sum(terms[i])
+
+
 def sweep(
     u: Floats,
     previous: Floats,
@@ -208,56 +290,14 @@ def sweep(
     term, and the squared change from `previous` in the image's own colours, over the `counted` columns.
     """
     plane = (height + 2 * GHOST) * stride
-    grid = (channels, stride, plane)
-    span = (SHARED_ROWS + CHANNEL_ROWS * channels) * SCRATCH_ROW
-    forward, backward = SCRATCH_ROW, SCRATCH_ROW + span
-    mean = 1 / splat(stencils)
+    canvases, ball = (u, previous, target, following), (pull, step, damping)
+    tables = (ring, column_links, row_links, counted, sums)
     for i in range(4 * top, 4 * bottom):
         sums[i] = 0
     for left in range(0, width, STRIP):
-        columns = min(STRIP, width - left)
-        column, n = LANES + left - HALO, columns + 2 * HALO
-        pixel = GHOST * stride + column
-        for y in range(top - 3, bottom):
-            for stencil in range(stencils):
-                d, at = 1 - 2 * stencil, forward + stencil * span
-                row = y + 1 + stencil
-                metric_stage(u, ring, grid, pixel, n, at, row, d)
-                if y >= top - 2:
-                    curvature_stage(ring, channels, n, at, y + 1, d)
-                if y >= top - 1:
-                    link = row_links[GHOST + y]
-                    flux_stage(
-                        u, ring, grid, pixel, n, at, row - 1, d, beta, column_links, column, link
-                    )
-            if y < top:
-                continue
-            areas = elasticas = misfits = changes = splat(0)
-            for x in range(HALO, HALO + columns, LANES):
-                area, elastica, bound = pixel_terms(ring, forward, y, 1, x, beta)
-                if stencils == 2:
-                    more = pixel_terms(ring, backward, y, -1, x, beta)
-                    area, elastica, bound = area + more[0], elastica + more[1], bound + more[2]
-                misfit = change = splat(0)
-                for k in range(channels):
-                    i = pixel + y * stride + k * plane + x
-                    force = flux_divergence(ring, forward, y, 1, k * CHANNEL + x)
-                    if stencils == 2:
-                        force += flux_divergence(ring, backward, y, -1, k * CHANNEL + x)
-                    value = load(u, i)
-                    offset, velocity = value - load(target, i), value - load(previous, i)
-                    # A heavy ball, damped for the ratio of the least curvature to the greatest.
-                    # Where that is near 1 it has no momentum, and the 3 keeps it stable.
-                    rate = step / (bound * mean + 3 * splat(pull[k]))
-                    kept = larger(1 - damping * sqrt(rate * pull[k]), 0)
-                    move = kept * kept * velocity + rate * (force * mean - pull[k] * offset)
-                    store(following, i, value + move)
-                    misfit += pull[k] * offset * offset
-                    change += pull[k] * velocity * velocity
-                mask = load(counted, column + x)
-                areas, elasticas = areas + masked(mask, area), elasticas + masked(mask, elastica)
-                misfits, changes = misfits + masked(mask, misfit), changes + masked(mask, change)
-            sums[4 * y] += lane_sum(areas * mean)
-            sums[4 * y + 1] += lane_sum(elasticas * mean)
-            sums[4 * y + 2] += lane_sum(misfits) / 2
-            sums[4 * y + 3] += lane_sum(changes) / pull[0]
+        extent = (left, min(STRIP, width - left), top, bottom, stencils)
+        # With the count known, the loops over channels unroll and RGB stays in registers.
+        if channels == 3:
+            sweep_strip((3, stride, plane), canvases, tables, extent, beta, ball)
+        else:
+            sweep_strip((channels, stride, plane), canvases, tables, extent, beta, ball)

@@ -99,7 +99,9 @@ def regulariser_gradient(planes: NDArray, model: Model) -> NDArray:
         )
         flux = (1 - model.beta * channel_dot(curvature, curvature)) * mu + hessian_w
         total -= divergence(flux, model.boundary)[:, ::direction, ::direction]
-    return mix_channels(model.colour_matrix(len(planes)).T, total) / len(model.directions)
+    if model.chroma != 1:
+        total = mix_channels(model.colour_matrix(len(planes)).T, total)
+    return total / len(model.directions)
 
 
 def _surfaces(planes: NDArray, model: Model) -> Iterator[tuple[int, NDArray]]:

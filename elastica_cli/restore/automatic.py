@@ -27,15 +27,21 @@ FEATURES = (
     "colour_noise",
     "channels",
     "blur",
+    "flat_share",
 )
 # α/σ², β/α, η and chroma. Past these bounds the solver slows down and the picture gains nothing.
 WEIGHTS = ("alpha", "beta", "eta", "chroma")
 _LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
-_HIGHEST = np.log([8.0, 1.5, 6.0, 6.0])
+_HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
+# A block is flat if it varies by less than this times the noise.
+_FLAT = 1.2
+# The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
+# than a textured one, so the solver's own error must be smaller there.
+_SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 
 
 def features(noise: Noise, kernel: NDArray | None) -> NDArray:
-    """The logarithms that `FEATURES` names. For pure white noise in RGB, all but the first are 0."""
+    """What `FEATURES` names: logarithms of ratios, but for the first and the last."""
     variance = working_variance(noise)
     detail = np.sqrt(np.maximum(noise.activity[0] / variance, 0.5))
     colour_detail = colour_noise = channels = 0.0
@@ -49,7 +55,8 @@ def features(noise: Noise, kernel: NDArray | None) -> NDArray:
     correlation = math.log(variance / noise.spectrum[0, BAND[1:]].mean()) / 2
     blur = 0.0 if kernel is None else -math.log(np.linalg.norm(kernel))
     typical, mean = np.log(detail).mean(), math.log(detail.mean())
-    return np.array([1, typical, mean, colour_detail, correlation, colour_noise, channels, blur])
+    colour = (colour_detail, correlation, colour_noise, channels)
+    return np.array([1, typical, mean, *colour, blur, np.mean(detail < _FLAT)])
 
 
 def working_variance(noise: Noise) -> float:
@@ -57,9 +64,19 @@ def working_variance(noise: Noise) -> float:
     return float(noise.spectrum[0, 1:4].mean())
 
 
+def automatic_tolerance(noise: Noise) -> float:
+    typical = features(noise, None)[FEATURES.index("typical_detail")]
+    tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
+    return tolerance * math.sqrt(working_variance(noise))
+
+
 def rule_name(model: str, noise: Noise, kernel: NDArray | None) -> str:
     task = "denoise" if kernel is None else "deblur"
-    return f"{task} {model} {'colour' if len(noise.spectrum) > 1 else 'grey'}"
+    name = f"{task} {model} {'colour' if len(noise.spectrum) > 1 else 'grey'}"
+    # The rule that most images meet has a twin for camera and JPEG noise.
+    return (
+        f"{name} correlated" if name == "denoise elastica colour" and not noise.is_white else name
+    )
 
 
 def bounded(logarithms: NDArray) -> NDArray:

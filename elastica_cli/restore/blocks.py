@@ -17,6 +17,7 @@ _DOWN, _ALONG = np.divmod(np.arange(SIDE * SIDE), SIDE)
 # Each cosine's ring of frequencies, from 0 (coarsest) to 5. The constant is in none.
 BAND = np.digitize(np.hypot(_DOWN, _ALONG), [0.5, 1.5, 2.5, 3.7, 5.2, 7]) - 1
 BANDS = 6
+BAND_RADII = [np.hypot(_DOWN, _ALONG)[band == BAND].mean() for band in range(BANDS)]
 # Two interleaved halves of the cosines, whose noise is independent.
 HALF = (_DOWN + _ALONG) % 2
 COSINES = opponent_axes(SIDE)

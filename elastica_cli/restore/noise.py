@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.blocks import BAND, BANDS, SIDE, block_power, noisy_blocks
+from elastica_cli.restore.blocks import BAND, BAND_RADII, BANDS, SIDE, block_power, noisy_blocks
 from elastica_cli.restore.photons import Photons, fit_photons
 from elastica_cli.restore.source import Source
 from elastica_cli.restore.spectrum import noise_spectrum
@@ -40,6 +40,11 @@ class Noise:
     def is_white(self) -> bool:
         return bool(np.ptp(self.spectrum, axis=1).max() == 0)
 
+    def density(self, height: int, width: int) -> NDArray:
+        """The spectrum at the frequencies of a real Fourier transform of this size."""
+        radius = 2 * SIDE * np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width))
+        return np.exp([np.interp(radius, BAND_RADII, np.log(axis)) for axis in self.spectrum])
+
     def describe(self) -> str:
         level = f"sigma {self.sigma:.3g}" + (f" ({255 * self.sigma:.3g}/255)" * (self.sigma < 1))
         if self.photons:
@@ -57,8 +62,9 @@ def measure_noise(source: Source, kind: str = "auto", sigma: float | None = None
         axes = opponent_axes(channels)[: source.axes]
         if kind != "gaussian":
             photons = fit_photons(blocks, axes, lowest, certain=kind == "poisson")
-        power = block_power(mix_channels(axes, photons.stabilise(blocks) if photons else blocks))
-        spectrum = noise_spectrum(power)
+        blocks = photons.stabilise(blocks) if photons else blocks
+        power = block_power(mix_channels(axes, blocks))
+        spectrum = noise_spectrum(blocks, power)
         activity = power[:, :, (BAND >= 0) & (BAND < 4)].mean(axis=2)
     else:
         level = _level_of_strip(source) if min(source.shape) < SIDE else 0.0

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.restore.blocks import BAND, band_means, block_power
 
-_BINS = 8
-_FLAT_SHARE = 0.3
+_BINS, _LEAST_POINTS = 12, 4
+_FLAT_SHARE = 0.25
 _LEAST_BIN = 12
 # To pass for Poisson noise, the variance must grow this much from dark to bright, along a line,
 # and be about as large at fine scales as at middling ones.
-_LEAST_GROWTH, _MOST_SCATTER, _MOST_TILT = 1.5, 0.2, 1.35
+_LEAST_GROWTH, _MOST_SCATTER, _MOST_TILT = 1.5, 0.2, 1.3
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def fit_photons(blocks: NDArray, axes: NDArray, lowest: float, *, certain: bool)
     """Fit variance against intensity. Unless `certain`, None if the noise is not of this kind."""
     means = blocks.mean(axis=(0, 2))
     bins = min(_BINS, len(means) // _LEAST_BIN)
-    if bins < (1 if certain else _BINS // 2):
+    if bins < (1 if certain else _LEAST_POINTS):
         return None
     # Colour differences have the channels' mean noise variance, and little of their texture.
     grey = len(axes) == 1
@@ -61,19 +61,22 @@ def fit_photons(blocks: NDArray, axes: NDArray, lowest: float, *, certain: bool)
         flat = members[np.argsort(busy[members])[: int(_FLAT_SHARE * len(members))]]
         points.append((means[flat].mean(), bands[flat, 3].mean(), bands[flat, 4:].mean()))
     intensity, middle, variance = np.array(points).T
-    if not variance.all():
+    # At some intensities even the flattest blocks are edges, and those are left out.
+    white = middle < _MOST_TILT * variance
+    if white.sum() >= max(_LEAST_POINTS, bins / 4):
+        intensity, variance = intensity[white], variance[white]
+    elif not certain or not variance.all():
         return None
 
     # Least squares in relative error, on numbers near 1 whatever the data's units.
     span = np.abs(intensity).max() or 1.0
-    design = np.stack([intensity / span, np.ones(bins)], axis=1) / variance[:, None]
-    slope, intercept = np.linalg.lstsq(design, np.ones(bins))[0]
+    design = np.stack([intensity / span, np.ones(len(variance))], axis=1) / variance[:, None]
+    slope, intercept = np.linalg.lstsq(design, np.ones(len(variance)))[0]
     scatter = np.sqrt(np.mean((design @ [slope, intercept] - 1) ** 2))
     gain = slope / span
     dark, bright = gain * intensity[[0, -1]] + intercept
     grows = gain > 0 and bright > _LEAST_GROWTH * dark
-    white = np.mean(middle / variance) < _MOST_TILT
-    if not certain and not (grows and white and scatter < _MOST_SCATTER):
+    if not certain and not (grows and scatter < _MOST_SCATTER):
         return None
     # The transform must be defined for every intensity that the image has.
     least_offset = max(-max(lowest, 0), -blocks.mean(axis=2).min())

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.blur import check_kernel_fits
 from elastica_cli.model.differences import gradient, to_planes
+from elastica_cli.model.energy import Region
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.model.total_variation import channel_shares
-from elastica_cli.restore import refine, tiles
+from elastica_cli.restore import tiles
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.progress import Progress, fraction_solved
 from elastica_cli.restore.resolve import resolve
@@ -23,8 +24,7 @@ from elastica_cli.restore.source import Source, checked_samples
 from elastica_cli.restore.task import Task
 from elastica_cli.restore.tiles import Tile
 from elastica_cli.settings import Settings
-from elastica_cli.solvers import fast
-from elastica_cli.solvers.loop import Iteration, Stopping
+from elastica_cli.solvers.loop import Iteration, Solver, Stopping
 from elastica_cli.solvers.threads import Workers
 
 # A mosaic is only a sample of the image, so it is solved a little further than the image need be.
@@ -48,7 +48,7 @@ def restore(
     source = Source.of(samples, visible)
     resolved, noise = resolve(settings, source, kernel)
     task = Task(source, resolved, noise, kernel)
-    for name in fast.KERNELS * (task.method == "fast") + refine.KERNELS * resolved["refine"]:
+    for name in task.kernels:
         load_kernel(name, execution.on_compile)
 
     started = time.perf_counter()
@@ -67,19 +67,19 @@ def _solve(task: Task, planes: NDArray, execution: Execution) -> tuple[tuple[Ite
             0 if task.method == "splitting" else tiles.automatic_side(shape, channels, task.overlap)
         )
     plan = tiles.plan_tiles(shape, side, task.overlap, task.settings["boundary"])
-    stopping = Stopping(*(task.settings[key] for key in ("tol", "stop_norm", "max_iter")))
+    stopping = task.stopping
     progress = Progress(len(plan), execution.on_progress)
 
     if task.settings["model"] == "ctv" and len(plan) > 1:
-        scene, _ = _rehearse(task, stopping, execution.threads)
-        task = replace(task, shares=channel_shares(gradient(scene, "reflect")))
+        solver, core, _ = _rehearse(task, stopping, execution.threads)
+        task = replace(task, shares=channel_shares(gradient(solver.scene(), "reflect")[core]))
     in_step = task.method == "fast" and task.kernel is None
     if not (in_step and (len(plan) > 1 or tiles.is_large(shape, channels))):
         return _solve_tiles(task, plan, stopping, planes, execution.threads, progress)
 
     # A few pixels still drift when the rest have settled, so every tiling of an image must take
     # the same number of steps to give the same picture.
-    _, count = _rehearse(task, stopping, execution.threads)
+    count = _rehearse(task, stopping, execution.threads)[2]
     while True:
         counted = replace(stopping, tol=0, max_iter=count)
         history, _ = _solve_tiles(task, plan, counted, planes, execution.threads, progress)
@@ -89,16 +89,17 @@ def _solve(task: Task, planes: NDArray, execution: Execution) -> tuple[tuple[Ite
         count = min(math.ceil(1.5 * count), stopping.max_iter)
 
 
-def _rehearse(task: Task, stopping: Stopping, threads: int) -> tuple[NDArray, int]:
-    """Solve the whole image, or a mosaic of it if it is large: the result, and the steps it took."""
+def _rehearse(task: Task, stopping: Stopping, threads: int) -> tuple[Solver, Region, int]:
+    """Solve the whole image, or a mosaic if it is large: the solver, its core, and its steps."""
     shape = task.source.shape
-    (tile,) = tiles.plan_tiles(shape, 0, 0, "reflect")
+    tile = tiles.whole(shape)
     if tiles.is_large(shape, len(task.source.planes)):
         tile = tiles.mosaic(shape)
         stopping = replace(stopping, tol=stopping.tol * _MOSAIC_MARGIN)
+    problem = task.problem(tile)
     with Workers(threads) as workers:
-        solver, history = task.solve(task.problem(tile), _share(stopping, tile, shape), workers)
-    return solver.scene(), history[-1].iteration
+        solver, history = task.solve(problem, _share(stopping, tile, shape), workers)
+    return solver, problem.core, history[-1].iteration
 
 
 def _solve_tiles(

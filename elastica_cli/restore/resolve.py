@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.energy import Model
-from elastica_cli.restore.automatic import automatic_weights, working_variance
+from elastica_cli.restore.automatic import automatic_tolerance, automatic_weights
 from elastica_cli.restore.noise import Noise, measure_noise, significant
 from elastica_cli.restore.source import Source
 from elastica_cli.settings import TOTAL_VARIATION_MODELS, Settings
@@ -20,14 +20,14 @@ _PAPER = {"alpha": 0.01, "beta": 0.005, "eta": 1.0}
 _PAPER_DEBLUR = {"alpha": 0.001, "beta": 0.0005, "eta": 0.05}
 _PAPER_TV_ETA = {"ctv": 1 / 6, "vtv": 0.1}
 _MAX_ITER = 2000
-# Default tolerances for the rms change: per unit of noise, of √α, and of η for total variation.
+# Default tolerances for the rms change: per unit of √α, and of η for total variation.
 # The one for splitting is the paper's rule on an image the size of its Chips.
-_TOL_PER_NOISE, _TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 4e-3, 5e-4, 5e-5, 2e-4
+_TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 5e-4, 5e-5, 2e-4
 # The paper's experiments stop at this l2 change.
 _PAPER_L2 = 0.01
 _MAX_OVER_RMS = 30
 # Deblurring runs with more momentum, so a step of one size leaves less of the way to go.
-_DEBLUR_SLACK = 4
+_DEBLUR_SLACK = 3
 
 
 def resolve(
@@ -47,20 +47,22 @@ def resolve(
 
     noise = None
     if not settings.by_hand or settings.refine or settings.noise or settings.sigma:
-        noise = measure_noise(source, settings.noise or "auto", settings.sigma)
-        if settings.by_hand and settings.noise is None and noise.photons:
-            # Weights by hand refer to the image as it is, unless stabilising was asked for.
-            noise = measure_noise(source, "gaussian", settings.sigma)
+        # Weights by hand refer to the image as it is, unless stabilising was asked for.
+        kind = settings.noise or ("gaussian" if settings.by_hand else "auto")
+        noise = measure_noise(source, kind, settings.sigma)
     if noise and not settings.by_hand:
         resolved |= automatic_weights(resolved["model"], noise, kernel)
-        resolved["eta"] = significant(resolved["eta"] * named.pop("strength", 1))
+        resolved["strength"] = settings.strength or 1.0
+        resolved["eta"] = significant(resolved["eta"] * resolved["strength"])
         if "alpha" in resolved:
             resolved["stencil"] = "symmetric"
     resolved |= named
     if noise:
         resolved |= {"sigma": noise.sigma, "noise": noise.kind}
     if "tol" not in resolved:
-        resolved["tol"] = _default_tol(resolved, None if settings.by_hand else noise, source, kernel)
+        resolved["tol"] = _default_tol(
+            resolved, None if settings.by_hand else noise, source, kernel
+        )
     return Settings(**resolved).named(), noise
 
 
@@ -82,15 +84,16 @@ def model_of(resolved: dict[str, Any]) -> Model:
     return Model(*weights, *(resolved[key] for key in keys))
 
 
-def _default_tol(resolved: dict[str, Any], noise: Noise | None, source: Source, kernel: NDArray | None) -> float:
+def _default_tol(
+    resolved: dict[str, Any], noise: Noise | None, source: Source, kernel: NDArray | None
+) -> float:
     splitting = resolved["solver"] == "splitting"
     if splitting and resolved["stop_norm"] == "l2":
         return _PAPER_L2
     if resolved["model"] in TOTAL_VARIATION_MODELS:
         rms = _TOL_PER_ETA * resolved["eta"]
     elif noise:
-        per_sample = working_variance(noise) * source.axes / len(source.planes)
-        rms = _TOL_PER_NOISE * math.sqrt(per_sample)
+        rms = automatic_tolerance(noise) * math.sqrt(source.axes / len(source.planes))
     else:
         rms = (_SPLITTING_TOL if splitting else _TOL_PER_ROOT_ALPHA) * math.sqrt(resolved["alpha"])
     if kernel is not None and not splitting:

@@ -5,11 +5,17 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.restore.blocks import BAND, BANDS, HALF, band_means
+from elastica_cli.restore.blocks import BAND, BANDS, HALF, SIDE, band_means
 
 # Shares of the blocks, from the flattest on.
 _FLATTEST, _FLAT, _FAIRLY_FLAT = (0, 0.04), (0, 0.12), (0.12, 0.25)
 _LEAST_BLOCKS = 24
+# A block with this many times the usual power of the flat ones is not flat.
+_OUTLIER = 5
+# With fewer blocks than this there may be no flat one, and correlated noise is believed only in part.
+_AMPLE_BLOCKS = 500
+# Gaussian noise has a kurtosis of 3, and edges have far more. White noise needs this sign less.
+_KURTOSIS, _WHITE_KURTOSIS = 3.8, 6.0
 # All that follow are ratios of amplitudes.
 # The finest band over the middle one is 1 for white noise, and about 0.3 for a camera's.
 _WHITE, _VERY_WHITE = 0.7, 0.9
@@ -25,25 +31,21 @@ _BRIGHTNESS_EXCESS = 6.0
 _BRIGHTNESS_RISE, _COLOUR_RISE = 1.55, 2.5
 
 
-def noise_spectrum(power: NDArray) -> NDArray:
-    """The noise variance per opponent axis and band, from axes×blocks×64 squared coefficients."""
-    rankings = [_ranking(power, half) for half in (0, 1)]
+def noise_spectrum(blocks: NDArray, power: NDArray) -> NDArray:
+    """The noise variance per opponent axis and band, from blocks and their squared coefficients."""
+    # How busy each block is, by each half of its coefficients.
+    judged = (BAND >= 0) & (BAND < BANDS - 1)
+    busy = np.stack([power.sum(axis=0) @ (judged & (half == HALF)) for half in (0, 1)])
     flattest, flat, fairly_flat = (
-        _amplitudes(power, rankings, share) for share in (_FLATTEST, _FLAT, _FAIRLY_FLAT)
+        _amplitudes(power, busy, share) for share in (_FLATTEST, _FLAT, _FAIRLY_FLAT)
     )
+    kurtosis = _kurtosis(blocks[:, _flat_blocks(busy.sum(axis=0), _FLAT)])
     grey = len(power) == 1
     brightness = flat[0]
     colour = brightness if grey else np.sqrt(np.mean(flat[1:] ** 2, axis=0))
-
     if _is_white(colour) and colour[-1] > brightness[-1] / _INDEPENDENT:
-        # Independent channels put as much noise in colour as in brightness, with far less texture.
-        # So brightness is believed to have more only if it is very white.
-        spectrum = np.full((len(power), BANDS), min(_white_level(brightness), _white_level(colour)))
-        if _white_level(colour) > _DISTINCT * _white_level(brightness):
-            spectrum[1:] = _white_level(colour)
-        elif brightness[-1] > max(_DISTINCT * colour[-1], _VERY_WHITE * brightness[2]):
-            spectrum[0] = _white_level(brightness)
-        return spectrum**2
+        belief = min(1, _WHITE_KURTOSIS / kurtosis) ** 3
+        return (belief * _white_spectrum(brightness, colour, len(power))) ** 2
 
     spectrum = np.stack([_levelled(axis, _COLOUR_RISE) for axis in flat])
     if _is_white(brightness):
@@ -55,20 +57,46 @@ def noise_spectrum(power: NDArray) -> NDArray:
         belief *= min(1, _BRIGHTNESS_EXCESS * colour[1:3].sum() / brightness[1:3].sum()) ** 2
         least = flattest[0, -1] / 2 if grey else np.minimum(brightness, colour)
         spectrum[0] = np.maximum(belief * _levelled(brightness, _BRIGHTNESS_RISE), least)
-    return spectrum**2
+    belief = min(1, _KURTOSIS / kurtosis) ** 3 * min(1, power.shape[1] / _AMPLE_BLOCKS)
+    return (belief * spectrum) ** 2
 
 
-def _ranking(power: NDArray, half: int) -> NDArray:
-    """The blocks from flat to busy, judged by one half of their coefficients."""
-    return np.argsort(power.sum(axis=0) @ ((half == HALF) & (BAND >= 0) & (BAND < BANDS - 1)))
+def _white_spectrum(brightness: NDArray, colour: NDArray, axes: int) -> NDArray:
+    """Independent channels put as much noise in colour as in brightness, with far less texture.
+
+    So brightness is believed to have more only if it is very white.
+    """
+    spectrum = np.full((axes, BANDS), min(_white_level(brightness), _white_level(colour)))
+    if _white_level(colour) > _DISTINCT * _white_level(brightness):
+        spectrum[1:] = _white_level(colour)
+    elif brightness[-1] > max(_DISTINCT * colour[-1], _VERY_WHITE * brightness[2]):
+        spectrum[0] = _white_level(brightness)
+    return spectrum
 
 
-def _amplitudes(power: NDArray, rankings: list[NDArray], share: tuple[float, float]) -> NDArray:
+def _kurtosis(blocks: NDArray) -> float:
+    """Of the steps between neighbours, averaged over the channels that have any."""
+    steps = np.diff(blocks.reshape(len(blocks), -1, SIDE)).reshape(len(blocks), -1)
+    largest = np.abs(steps).max(axis=1)
+    squares = np.square(steps[largest > 0] / largest[largest > 0, None])
+    ratios = np.square(squares).mean(axis=1) / squares.mean(axis=1) ** 2
+    return float(ratios.mean()) if len(ratios) else np.inf
+
+
+def _flat_blocks(busy: NDArray, share: tuple[float, float]) -> NDArray:
+    first = int(share[0] * len(busy))
+    return np.argsort(busy)[first : max(int(share[1] * len(busy)), first + _LEAST_BLOCKS)]
+
+
+def _amplitudes(power: NDArray, busy: NDArray, share: tuple[float, float]) -> NDArray:
     """Each half is measured on the blocks that the other chose, so that luck does not bias it."""
-    count = power.shape[1]
-    first = int(share[0] * count)
-    last = max(int(share[1] * count), first + _LEAST_BLOCKS)
-    even, odd = (power[:, ranking[first:last]].mean(axis=1) for ranking in rankings)
+    means = []
+    for chooser, measured in (busy, busy[::-1]):
+        chosen = _flat_blocks(chooser, share)
+        # An edge through the very middle of a block shows in one half only.
+        chosen = chosen[measured[chosen] <= _OUTLIER * np.quantile(measured[chosen], 0.4)]
+        means.append(power[:, chosen].mean(axis=1))
+    even, odd = means
     variances = band_means(np.where(HALF == 0, odd, even))
     return np.sqrt(variances + 1e-12 * variances.max() + np.finfo(float).tiny)
 

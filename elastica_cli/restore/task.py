@@ -13,19 +13,19 @@ from numpy.typing import NDArray
 from elastica_cli.model.blur import Blur
 from elastica_cli.restore.noise import Noise
 from elastica_cli.restore.photons import Photons
-from elastica_cli.restore.refine import REFINE_REACH, refine
+from elastica_cli.restore.refine import REFINE_KERNELS, REFINE_REACH, refine
 from elastica_cli.restore.resolve import model_of
 from elastica_cli.restore.source import Source
 from elastica_cli.restore.tiles import Tile
 from elastica_cli.settings import SPLITTING_KEYS, TOTAL_VARIATION_MODELS
-from elastica_cli.solvers.fast import Fast
+from elastica_cli.solvers.fast import DEBLUR_KERNELS, DENOISE_KERNELS, Fast
 from elastica_cli.solvers.loop import Iteration, Solver, Stopping, iterate
 from elastica_cli.solvers.primal_dual import PrimalDual
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.splitting import Scheme, Splitting
 from elastica_cli.solvers.threads import Workers
 
-# How far a tile's border can be felt. The automatic weights stop sooner than those set by hand may.
+# How far a tile's border can be felt.
 _OVERLAP = 32
 
 
@@ -42,6 +42,16 @@ class Task:
     def method(self) -> str:
         total_variation = self.settings["model"] in TOTAL_VARIATION_MODELS
         return "primal-dual" if total_variation else self.settings["solver"]
+
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        """The compiled code that the task will call."""
+        solving = DENOISE_KERNELS if self.kernel is None else DEBLUR_KERNELS
+        return solving * (self.method == "fast") + REFINE_KERNELS * self.settings["refine"]
+
+    @property
+    def stopping(self) -> Stopping:
+        return Stopping(*(self.settings[key] for key in ("tol", "stop_norm", "max_iter")))
 
     @property
     def overlap(self) -> int:
@@ -97,7 +107,7 @@ class Task:
     def finish(self, problem: Problem, scene: NDArray, workers: Workers) -> NDArray:
         """From the minimiser to the planes of the tile's core."""
         if self.noise and self.settings["refine"]:
-            scene = refine(problem, scene, self.noise, workers)
+            scene = refine(problem, scene, self.noise, self.settings.get("strength", 1), workers)
         planes = (scene[problem.blur.frame] if problem.blur else scene)[problem.observed_core]
         return self._stabiliser.restore(planes) if self._stabiliser else planes
 

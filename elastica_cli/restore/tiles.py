@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from elastica_cli.solvers.loop import Iteration
 # Larger images are tiled unless the user says otherwise. Both figures are for three channels.
 _MOST_WHOLE_PIXELS = 1_500_000
 _WINDOW = 1000
-# A stand-in for a large image: this many patches each way, of this side.
-_MOSAIC_PATCHES, _MOSAIC_SIDE = 6, 64
+# A stand-in for a large image: this many patches each way, of this side, with this rim.
+_MOSAIC_PATCHES, _MOSAIC_SIDE, _MOSAIC_RIM = 8, 48, 8
 
 
 class Span(NamedTuple):
     """A tile along one axis: what it reads, the part of that which it keeps, and where that goes."""
 
     window: Lines
-    core: slice
+    core: Any  # A slice, or a mosaic's indices
     place: slice
 
 
@@ -50,8 +50,8 @@ def plan_tiles(shape: tuple[int, int], side: int, overlap: int, boundary: str) -
     """Tiles of nearly equal size, with cores no larger than `side`; one for all if that is 0."""
     counts = [math.ceil(size / side) if side else 1 for size in shape]
     if counts == [1, 1]:
-        overlap = 0
-    elif math.prod(counts) % 2:
+        return [whole(shape)]
+    if math.prod(counts) % 2:
         # An even number leaves neither of two cores idle at the end.
         counts[shape.index(max(shape))] += side > 1
     rows, columns = (
@@ -61,14 +61,20 @@ def plan_tiles(shape: tuple[int, int], side: int, overlap: int, boundary: str) -
     return [Tile(row, column) for row in rows for column in columns]
 
 
+def whole(shape: tuple[int, int]) -> Tile:
+    return Tile(*(Span(*[slice(0, size)] * 3) for size in shape))
+
+
 def mosaic(shape: tuple[int, int]) -> Tile:
-    """Patches from all over the image, side by side."""
-    spans = []
-    for size in shape:
+    """Patches from all over the image, side by side. Its core leaves out the joins."""
+    spans, within = [], np.arange(_MOSAIC_SIDE)
+    for size, layout in zip(shape, ((-1, 1), (-1,)), strict=True):
         starts = np.linspace(0, size - _MOSAIC_SIDE, 2 * _MOSAIC_PATCHES + 1, dtype=int)[1::2]
-        lines = (starts[:, None] + np.arange(_MOSAIC_SIDE)).ravel()
-        lines = lines if len(lines) < size else np.arange(size)
-        spans.append(Span(lines, slice(0, len(lines)), slice(0, len(lines))))
+        lines = (starts[:, None] + within).ravel()
+        core = np.arange(len(lines)).reshape(-1, _MOSAIC_SIDE)[:, _MOSAIC_RIM:-_MOSAIC_RIM]
+        if len(lines) >= size:
+            lines = core = np.arange(size)
+        spans.append(Span(lines, core.reshape(layout), slice(0, core.size)))
     return Tile(*spans)
 
 

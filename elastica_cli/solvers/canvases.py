@@ -84,7 +84,7 @@ class Canvases:
             )
 
         self._workers.map(sweep_band, self._bands)
-        return self._sums[self._counted_rows].sum(axis=0)
+        return self._sums[self._counted_rows].reshape(-1, 4).sum(axis=0)
 
 
 def _ghosts(size: int, offset: int, boundary: str) -> tuple[NDArray, NDArray]:

@@ -11,15 +11,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.energy import Energy, fidelity
+from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes
+from elastica_cli.solvers.blurred_data import BlurredData
 from elastica_cli.solvers.canvases import Canvases
 from elastica_cli.solvers.loop import from_squares, measure
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.start import start_deblurring, start_denoising
 from elastica_cli.solvers.threads import Workers
 
-KERNELS = ("start", "sweep")
+DENOISE_KERNELS, DEBLUR_KERNELS = ("start", "sweep"), ("convolve", "sweep")
 
 # In units of the inverse curvature bound. A heavy ball is stable up to nearly 4 on a quadratic.
 # The bound for grey is tighter, and leaves less room for the terms that it ignores.
@@ -39,57 +40,55 @@ class Fast:
     def __init__(self, problem: Problem, axes: int, workers: Workers) -> None:
         self._problem, self._workers = problem, workers
         model, blur, observed = problem.model, problem.blur, problem.observed
-        self._unit, self._channels = math.sqrt(model.alpha), len(observed)
+        unit, channels = math.sqrt(model.alpha), len(observed)
         weights = axis_weights(axes, model.chroma)
-        rotation = opponent_axes(self._channels)[:axes]
-        self._to_axes = rotation * weights[:, None] / self._unit
-        self._from_axes = rotation.T / weights * self._unit
+        rotation = opponent_axes(channels)[:axes]
+        self._to_axes = rotation * weights[:, None] / unit
+        self._from_axes = rotation.T / weights * unit
         # Without its mean level, float32 resolves faint detail on a high pedestal.
         self._level = observed[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
         data = mix_channels(self._to_axes, observed - self._level)
 
         height, width = blur.scene_shape if blur else observed.shape[1:]
         self._canvases = canvases = Canvases((axes, height, width), model, problem.core, workers)
-        self._ceiling = 1.0
+        self._samples = channels * canvases.picture(canvases.current)[0][problem.core].size
+        self._blurred = None
         if blur:
-            self._ceiling = blur.gain**2 * (1 if problem.trust is None else problem.trust.max())
-            self._data = data.astype(np.float32, copy=False)
-            canvases.picture(canvases.current)[:] = start_deblurring(
-                self._data, blur, model, weights
-            )
+            data = data.astype(np.float32, copy=False)
+            self._blurred = BlurredData(problem, blur, data)
+            canvases.picture(canvases.current)[:] = start_deblurring(data, blur, model, weights)
         else:
             canvases.picture(canvases.target)[:] = data
-            start_denoising(
-                canvases.target, canvases.current, canvases.previous, width, model, weights
-            )
-        self._pull = (self._ceiling / (model.eta * weights**2)).astype(np.float32)
-        self._step, self._squared_change = _STEP if axes > 1 else _GREY_STEP, 0.0
-        self._sweeps = 0
+            start_denoising(canvases.target, canvases.current, canvases.previous, width, model)
+        ceiling = self._blurred.ceiling if self._blurred else 1
+        self._pull = (ceiling / (model.eta * weights**2)).astype(np.float32)
+        self._step = _STEP if axes > 1 else _GREY_STEP
+        self._sweeps, self._squared_change, self.gathering_speed = 0, 0.0, True
         self._energy = self._sweep(at_rest=True)
 
     def step(self) -> None:
         """Take the step that the last sweep prepared. If the energy rises, stop and take a shorter."""
         for _ in range(_RETRIES):
+            speed = self._squared_change
             self._canvases.advance()
             trial = self._sweep(at_rest=False)
             if trial.total <= self._energy.total * (1 + _ROUNDING):
-                self._energy = trial
+                self._energy, self.gathering_speed = trial, self._squared_change > speed
                 return
             self._canvases.retreat()
             self._step *= _SHORTER
             self._sweep(at_rest=True)
-        self._canvases.previous[:] = self._canvases.current
+        self._canvases.previous[:], self.gathering_speed = self._canvases.current, False
 
     def energy(self) -> Energy:
         return self._energy
 
     def change(self, norm: str) -> float:
         canvases, core = self._canvases, self._problem.core
-        current = canvases.picture(canvases.current)[core]
         if norm == "max":
-            step = current - canvases.picture(canvases.previous)[core]
+            step = canvases.picture(canvases.current - canvases.previous)[core]
             return measure(mix_channels(self._from_axes, step), norm)
-        return from_squares(self._squared_change, self._channels * current[0].size, norm)
+        return from_squares(self._squared_change, self._samples, norm)
 
     def scene(self) -> NDArray:
         current = self._canvases.picture(self._canvases.current)
@@ -97,10 +96,10 @@ class Fast:
 
     def _sweep(self, *, at_rest: bool) -> Energy:
         model = self._problem.model
-        misfit = self._aim() if self._problem.blur else None
+        misfit = self._aim(self._blurred) if self._blurred else None
         self._sweeps += 1
         damping = _DAMPING
-        if self._problem.blur:
+        if self._blurred:
             damping = max(_DEBLUR_DAMPING / (_DEBLUR_DELAY + self._sweeps), _LEAST_DAMPING)
         # From rest, half a step is what a ball under constant force travels.
         step = self._step / 2 if at_rest else self._step
@@ -111,19 +110,13 @@ class Fast:
         misfit = model.alpha * pulled if misfit is None else misfit
         return Energy.of(model.alpha * area, elastica, misfit, model.beta)
 
-    def _aim(self) -> float:
-        """Set the target whose pull is the gradient of the blurred data term; return that term."""
-        problem, canvases, blur = self._problem, self._canvases, self._problem.blur
-        assert blur
+    def _aim(self, blurred: BlurredData) -> float:
+        """Set the target for the current iterate, and return its fidelity."""
+        canvases = self._canvases
         current, target = canvases.picture(canvases.current), canvases.picture(canvases.target)
-
-        def aim_axis(axis: int) -> float:
-            plane = slice(axis, axis + 1)
-            residual = blur.apply(current[plane]) - self._data[plane]
-            force = problem.back_project(residual)
-            force *= np.float32(1 / self._ceiling)
-            np.subtract(current[plane], force, out=target[plane])
-            scale = np.square(self._from_axes[:, axis]).sum()
-            return scale * fidelity(problem.counted(residual), problem.model.eta)
-
-        return sum(self._workers.map(aim_axis, range(len(current))))
+        squares = self._workers.map(
+            lambda axis: blurred.aim(axis, current[axis], target[axis]), range(len(current))
+        )
+        return float(np.square(self._from_axes).sum(axis=0) @ squares) / (
+            2 * self._problem.model.eta
+        )

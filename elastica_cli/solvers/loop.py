@@ -38,6 +38,9 @@ class Stopping:
 
 
 class Solver(Protocol):
+    # A solver with momentum starts from rest, and its first small steps say nothing of convergence.
+    gathering_speed: bool
+
     def step(self) -> None:
         """Move to the next iterate."""
 
@@ -73,7 +76,7 @@ def iterate(
         history.append(Iteration(count, total, area, elastica, fidelity, change, seconds))
         if on_iteration:
             on_iteration(history)
-        if stopping.is_met(history[-1]):
+        if stopping.is_met(history[-1]) and not solver.gathering_speed:
             break
     return history
 

@@ -28,6 +28,8 @@ _TINY = 1e-30
 class PrimalDual:
     """`shares` fixes CTV's weight of each channel, which a tile cannot find from its own pixels."""
 
+    gathering_speed = False
+
     def __init__(self, problem: Problem, name: str, shares: NDArray | None = None) -> None:
         self._problem, self._name, self._fixed_shares = problem, name, shares
         self._u = self._previous = self._ahead = problem.first_scene()

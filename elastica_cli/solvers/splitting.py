@@ -30,6 +30,8 @@ class Scheme:
 class Splitting:
     """The names are the paper's: p stands for ∇u, λ for √g·pG⁻¹, and G follows M(p)."""
 
+    gathering_speed = False
+
     def __init__(self, problem: Problem, scheme: Scheme) -> None:
         self._problem, self._scheme, self._model = problem, scheme, problem.model
         self._boundary = problem.model.boundary

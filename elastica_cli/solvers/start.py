@@ -14,8 +14,8 @@ from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model
 
-BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 2.0, 1.0
-_THRESHOLD = 1.3
+BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.0
+_BRIGHTNESS_THRESHOLD, _COLOUR_THRESHOLD = 1.3, 1.8
 
 
 def border_indices(size: int, reach: int, boundary: str) -> NDArray:
@@ -24,18 +24,19 @@ def border_indices(size: int, reach: int, boundary: str) -> NDArray:
     return np.pad(np.arange(size, dtype=np.int32), reach, mode)  # type: ignore[call-overload]
 
 
-def detail_threshold(model: Model, weight: float) -> float:
-    """About the largest variance that the model removes, along an axis that has this weight."""
-    return _THRESHOLD * model.eta * (1 + 2 * model.beta / model.alpha) * weight**2
+def detail_threshold(model: Model, axis: int) -> float:
+    """About the largest variance that the model removes along an opponent axis, in its units."""
+    factor = _COLOUR_THRESHOLD * model.chroma**2 if axis else _BRIGHTNESS_THRESHOLD
+    return max(factor * model.eta * (1 + 2 * model.beta / model.alpha), 1e-30)
 
 
 def start_denoising(
-    observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model, weights: NDArray
+    observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model
 ) -> None:
     """Fill the canvas `result` with a local Wiener estimate of the canvas `observed`."""
-    _, rows, stride = observed.shape
+    axes, rows, stride = observed.shape
     height = rows - 2 * GHOST
-    for axis, weight in enumerate(weights):
+    for axis in range(axes):
         blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_REACH)
         load_kernel("start")(
             observed=observed,
@@ -49,7 +50,7 @@ def start_denoising(
             height=height,
             width=width,
             stride=stride,
-            threshold=max(detail_threshold(model, weight), 1e-30),
+            threshold=detail_threshold(model, axis),
         )
 
 
@@ -62,8 +63,6 @@ def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArr
     smoothing = stiffness * np.square(weights, dtype="f")[:, None, None] * minus_laplacian
     response = blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + smoothing)
     return blur.filter(_continued(observed, blur), response)
-
-
 
 
 def _continued(observed: NDArray, blur: Blur) -> NDArray:

@@ -1,0 +1,46 @@
+"""Make an input for `speed.py`: a noisy mosaic of photographs, blurred if a kernel file is named.
+
+python benchmarks/inputs.py PHOTOS OUTPUT.tif HEIGHT WIDTH [KERNEL.npy]
+"""
+
+import sys
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from peers import SIGMA
+from PIL import Image
+
+from elastica_cli import add_noise
+from elastica_cli.files.kernels import load_kernel
+from elastica_cli.model.samples import from_fractions
+
+PIECE = (320, 480)
+KERNEL_SIDE = 19
+
+
+def main(photos: str, output: str, height: str, width: str, kernel_file: str = "") -> None:
+    pieces = []
+    for path in sorted(Path(photos).glob("*.png")):
+        photo = np.asarray(Image.open(path).convert("RGB"))
+        photo = photo.swapaxes(0, 1) if photo.shape[0] > photo.shape[1] else photo
+        pieces.append(np.pad(photo, ((0, PIECE[0]), (0, PIECE[1]), (0, 0)), "symmetric"))
+    mosaic, supply = np.empty((int(height), int(width), 3), np.uint8), cycle(pieces)
+    for top in range(0, int(height), PIECE[0]):
+        for left in range(0, int(width), PIECE[1]):
+            place = mosaic[top : top + PIECE[0], left : left + PIECE[1]]
+            place[:] = next(supply)[: place.shape[0], : place.shape[1]]
+    if kernel_file:
+        stroke = load_kernel("motion:19,40")
+        kernel = np.pad(stroke, [((KERNEL_SIDE - side) // 2,) * 2 for side in stroke.shape])
+        np.save(kernel_file, kernel)
+        mosaic = from_fractions(add_noise(mosaic, blur=kernel), np.uint8)
+    for top in range(0, int(height), PIECE[0]):
+        band = mosaic[top : top + PIECE[0]]
+        band[:] = from_fractions(add_noise(band, gaussian=SIGMA, seed=top), np.uint8)
+    tifffile.imwrite(output, mosaic)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
