@@ -1,4 +1,4 @@
-"""The compiled kernels on one thread: time per pixel per evaluation, and how much is vector code."""
+"""The compiled kernels on one thread: time per pixel per evaluation, and vector instructions."""
 
 import re
 from timeit import repeat

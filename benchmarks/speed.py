@@ -37,7 +37,7 @@ class Run(NamedTuple):
 
 
 def run(command: Sequence[object], **environment: str) -> Run:
-    # This process stays small and leaves arrays to others: a child's peak memory starts at its parent's.
+    # This process holds no arrays, because a child's peak memory starts at its parent's.
     started = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)), stdout=subprocess.PIPE, text=True, env=os.environ | environment

@@ -61,14 +61,17 @@ def poster(photo: Image.Image) -> Image.Image:
 
 
 def camera_noise(clean: NDArray, random: np.random.Generator) -> NDArray:
-    """Noise as demosaicing and a tone curve leave it: grainy, blotchy, and stronger in shadows."""
-    channels = clean.shape[2]
-    widths = [random.uniform(0.55, 0.9)] + [random.uniform(1.0, 2.0)] * (channels - 1)
-    levels = [1.0] + [random.uniform(0.2, 0.7)] * (channels - 1)
-    planes = [ndimage.gaussian_filter(random.standard_normal(clean.shape[:2]), w) for w in widths]
-    noise = np.stack([p * level / p.std() for p, level in zip(planes, levels, strict=True)], 2)
-    shadows = 1.4 - 0.9 * clean.mean(axis=2, keepdims=True)
-    return clean + random.uniform(4, 14) / 255 * shadows * (noise @ opponent_axes(channels))
+    """Noise as demosaicing and a tone curve leave it: grainy, blotchy, strongest in dark greys."""
+
+    def grain(width: float) -> NDArray:
+        plane = ndimage.gaussian_filter(random.standard_normal(clean.shape[:2]), width)
+        return plane / plane.std()
+
+    fine, coarse, colour = random.uniform(0.55, 0.9), random.uniform(1, 2), random.uniform(0.2, 0.7)
+    blotches = [colour * (grain(coarse) + 0.3 * grain(3 * coarse)) for _ in clean.T[1:]]
+    noise = np.stack([grain(fine), *blotches], axis=2) @ opponent_axes(clean.shape[2])
+    tone = (clean.mean(axis=2, keepdims=True).clip(0) + 0.02) / random.uniform(0.15, 0.45)
+    return clean + random.uniform(4, 14) / 255 * np.sqrt(2 * tone / (1 + tone**2)) * noise
 
 
 def jpeg(image: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """Correlation by Fourier transforms down the columns and plain sums along the rows.
 
-Neighbouring columns are the lanes, so nothing is transposed. Two blocks of rows ride as the real and
-the imaginary part. The forward transform leaves its rows in bit-reversed order, and the inverse
+Neighbouring columns are the lanes, so nothing is transposed. Two blocks of rows ride as real
+and imaginary part. The forward transform leaves its rows in bit-reversed order, and the inverse
 takes them so. In `column`, a row is one lane of real parts and then one of imaginary parts.
 """
 
@@ -76,8 +76,8 @@ def convolve(
 ) -> None:
     """result[y, x] = addend[y, x] + Σ kernel[i, j]·source[y + i, x + j], in whole lanes of x.
 
-    `taps` has the kernel's transformed columns, as `length` rows of complex numbers, and `roots` the
-    powers of exp(−2πi/length). `spectrum` has 2·length rows of `line` floats.
+    `taps` has the kernel's transformed columns, as `length` rows of complex numbers, and `roots`
+    the powers of exp(−2πi/length). `spectrum` has 2·length rows of `line` floats.
     """
     valid, source_height = length - kernel_height + 1, height + kernel_height - 1
     for block in range(-(-height // (2 * valid))):

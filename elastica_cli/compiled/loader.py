@@ -16,7 +16,7 @@ import numpy as np
 from elastica_cli.compiled import store
 
 _ARRAYS = {"Floats": np.float32, "Doubles": np.float64, "Integers": np.int32}
-_SCALARS = {"int": ctypes.c_int64, "float": ctypes.c_float}
+_SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_float}
 _lock = threading.Lock()
 _loaded: dict[str, Kernel] = {}
 

@@ -285,9 +285,9 @@ def sweep(
 ) -> None:
     """Write rows `top` to `bottom` of the next iterate into `following`, and their sums for `u`.
 
-    The data term is Σₖ pullₖ·(uₖ − targetₖ)²/2. A link is 0 where a reflecting border parts a column
-    or row from the next, and 1 elsewhere. For each row, `sums` gets the area, the elastica, the data
-    term, and the squared change from `previous` in the image's own colours, over the `counted` columns.
+    The data term is Σₖ pullₖ·(uₖ − targetₖ)²/2. A link is 0 where a reflecting border parts a
+    column or row from the next, and 1 elsewhere. For each row, over the `counted` columns, `sums`
+    gets the area, the elastica, the data term, and the squared change without chroma's stretch.
     """
     plane = (height + 2 * GHOST) * stride
     canvases, ball = (u, previous, target, following), (pull, step, damping)

@@ -10,7 +10,7 @@ _SAMPLES_AT_ONCE = 1 << 18
 
 def full_scale(dtype: DTypeLike) -> float:
     """The sample value that stands for 1: an integer type's largest, and 1 for floats."""
-    return float(np.iinfo(np.dtype(dtype)).max) if np.issubdtype(dtype, np.integer) else 1.0
+    return float(np.iinfo(np.dtype(dtype).name).max) if np.issubdtype(dtype, np.integer) else 1.0
 
 
 def to_fractions(samples: NDArray, dtype: DTypeLike = np.float64) -> NDArray:
@@ -22,7 +22,7 @@ def from_fractions(fractions: NDArray, dtype: DTypeLike) -> NDArray:
     """Samples of the given type. Integers are rounded and clipped; floats are not clipped."""
     if not np.issubdtype(dtype, np.integer):
         return fractions.astype(dtype, copy=False)
-    limits = np.iinfo(np.dtype(dtype))
+    limits = np.iinfo(np.dtype(dtype).name)
     working = np.float32 if limits.bits <= 16 and fractions.itemsize <= 4 else np.float64
     # The largest 64-bit integer rounds up as a float, and would wrap.
     highest = limits.max if limits.bits <= 32 else np.nextafter(float(limits.max), 0)

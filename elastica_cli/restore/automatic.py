@@ -1,7 +1,7 @@
 """The model's weights, chosen from the noise and from how much detail stands above it.
 
 By the scaling identity α and β go with the noise variance. What is left is free of units, and its
-logarithms are linear in a few features of the image. `scripts/fit_automatic.py` fits the coefficients.
+logarithms are linear in a few features of the image. `scripts/fit_automatic.py` fits them.
 """
 
 from __future__ import annotations

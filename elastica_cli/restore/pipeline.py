@@ -1,4 +1,4 @@
-"""Denoise or deblur an array: resolve the settings, solve each tile, and put the pieces together."""
+"""Denoise or deblur an array: resolve the settings, solve each tile, and join the pieces."""
 
 from __future__ import annotations
 

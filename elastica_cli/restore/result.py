@@ -15,8 +15,8 @@ from elastica_cli.solvers.loop import Iteration
 class Result:
     """A restored image, and how it came about.
 
-    `image` has the input's shape and holds unclipped floats, with full scale at 1. `history` has one
-    record for the start and one for each iteration. `stop_reason` is "converged" or "max_iter".
+    `image` has the input's shape and holds unclipped floats, with full scale at 1. `history` has
+    a record for the start and one for each iteration. `stop_reason` is "converged" or "max_iter".
     `settings` are the resolved ones: given back as keywords, they reproduce `image`.
     """
 

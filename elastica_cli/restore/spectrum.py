@@ -12,7 +12,9 @@ _FLATTEST, _FLAT, _FAIRLY_FLAT = (0, 0.04), (0, 0.12), (0.12, 0.25)
 _LEAST_BLOCKS = 24
 # A block with this many times the usual power of the flat ones is not flat.
 _OUTLIER = 5
-# With fewer blocks than this there may be no flat one, and correlated noise is believed only in part.
+# A camera's noise is measured at this many tones, and its power may vary this much among them.
+_TONES, _MOST_LOUDNESS = 8, 5
+# With fewer blocks there may be no flat one, and correlated noise is believed only in part.
 _AMPLE_BLOCKS = 500
 # Gaussian noise has a kurtosis of 3, and edges have far more. White noise needs this sign less.
 _KURTOSIS, _WHITE_KURTOSIS = 3.8, 6.0
@@ -36,17 +38,24 @@ def noise_spectrum(blocks: NDArray, power: NDArray) -> NDArray:
     # How busy each block is, by each half of its coefficients.
     judged = (BAND >= 0) & (BAND < BANDS - 1)
     busy = np.stack([power.sum(axis=0) @ (judged & (half == HALF)) for half in (0, 1)])
+    brightness, colour = _brightness_and_colour(_amplitudes(power, busy, _FLAT))
+    if _is_white(colour) and colour[-1] > brightness[-1] / _INDEPENDENT:
+        kurtosis = _kurtosis(blocks[:, _flat_blocks(busy.sum(axis=0), _FLAT)])
+        belief = min(1, _WHITE_KURTOSIS / kurtosis) ** 3
+        return (belief * _white_spectrum(brightness, colour, len(power))) ** 2
+    return _correlated_spectrum(blocks, power, busy) ** 2
+
+
+def _correlated_spectrum(blocks: NDArray, power: NDArray, busy: NDArray) -> NDArray:
+    """Such noise looks much like texture, so each sign of texture scales the estimate down."""
+    loudness = _loudness(blocks.mean(axis=(0, 2)), busy.sum(axis=0))
+    busy = busy / loudness
     flattest, flat, fairly_flat = (
         _amplitudes(power, busy, share) for share in (_FLATTEST, _FLAT, _FAIRLY_FLAT)
     )
-    kurtosis = _kurtosis(blocks[:, _flat_blocks(busy.sum(axis=0), _FLAT)])
-    grey = len(power) == 1
-    brightness = flat[0]
-    colour = brightness if grey else np.sqrt(np.mean(flat[1:] ** 2, axis=0))
-    if _is_white(colour) and colour[-1] > brightness[-1] / _INDEPENDENT:
-        belief = min(1, _WHITE_KURTOSIS / kurtosis) ** 3
-        return (belief * _white_spectrum(brightness, colour, len(power))) ** 2
-
+    chosen = _flat_blocks(busy.sum(axis=0), _FLAT)
+    kurtosis = _kurtosis(blocks[:, chosen] / np.sqrt(loudness[chosen, None]))
+    grey, (brightness, colour) = len(power) == 1, _brightness_and_colour(flat)
     spectrum = np.stack([_levelled(axis, _COLOUR_RISE) for axis in flat])
     if _is_white(brightness):
         spectrum[0] = _white_level(brightness)
@@ -58,7 +67,24 @@ def noise_spectrum(blocks: NDArray, power: NDArray) -> NDArray:
         least = flattest[0, -1] / 2 if grey else np.minimum(brightness, colour)
         spectrum[0] = np.maximum(belief * _levelled(brightness, _BRIGHTNESS_RISE), least)
     belief = min(1, _KURTOSIS / kurtosis) ** 3 * min(1, power.shape[1] / _AMPLE_BLOCKS)
-    return (belief * spectrum) ** 2
+    return belief * spectrum
+
+
+def _loudness(tones: NDArray, busy: NDArray) -> NDArray:
+    """For each block, the noise power at its tone over that at the quietest.
+
+    A camera's tone curve makes it vary, and the flattest blocks alone would all be of one tone.
+    """
+    loudness = np.empty_like(busy)
+    bins = np.clip(len(busy) // _AMPLE_BLOCKS * 2, 1, _TONES)
+    for members in np.array_split(np.argsort(tones), bins):
+        loudness[members] = np.quantile(busy[members], _FLAT[1]) + np.finfo(float).tiny
+    return np.minimum(loudness, _MOST_LOUDNESS * loudness.min()) / loudness.min()
+
+
+def _brightness_and_colour(amplitudes: NDArray) -> tuple[NDArray, NDArray]:
+    colours = amplitudes[1:] if len(amplitudes) > 1 else amplitudes
+    return amplitudes[0], np.sqrt(np.mean(colours**2, axis=0))
 
 
 def _white_spectrum(brightness: NDArray, colour: NDArray, axes: int) -> NDArray:

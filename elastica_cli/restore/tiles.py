@@ -20,7 +20,7 @@ _MOSAIC_PATCHES, _MOSAIC_SIDE, _MOSAIC_RIM = 8, 48, 8
 
 
 class Span(NamedTuple):
-    """A tile along one axis: what it reads, the part of that which it keeps, and where that goes."""
+    """A tile along one axis: what it reads, the part that it keeps, and where that goes."""
 
     window: Lines
     core: Any  # A slice, or a mosaic's indices
@@ -81,7 +81,7 @@ def mosaic(shape: tuple[int, int]) -> Tile:
 def join_histories(
     histories: Sequence[Sequence[Iteration]], tiles: Sequence[Tile], norm: str, seconds: float
 ) -> tuple[Iteration, ...]:
-    """The log of the whole image. A tile that has stopped keeps its energy and no longer changes."""
+    """The log of the whole image. A tile that has stopped keeps its energy, and has no change."""
     table = np.zeros((len(histories), max(map(len, histories)), len(Iteration._fields)))
     for rows, history in zip(table, histories, strict=True):
         rows[:] = history[-1]._replace(change=0)

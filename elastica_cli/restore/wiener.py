@@ -129,7 +129,7 @@ def filter_groups(
         workers.map(filter_band, range(first, rows[-1] + 1, 2 * _BAND))
     weights = uses.reshape(noisy[0].shape)
     for axis in (0, 1):
-        weights = sum(share * np.roll(weights, shift, axis) for shift, share in enumerate(taper))
+        weights = np.sum([share * np.roll(weights, i, axis) for i, share in enumerate(taper)], 0)
     return sums[:, :true_height, :true_width] / weights[:true_height, :true_width]
 
 

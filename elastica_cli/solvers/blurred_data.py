@@ -70,7 +70,7 @@ class BlurredData:
         self._past_residual = self._bordered[:, :, left + width :]
 
     def aim(self, axis: int, scene: NDArray, target: NDArray) -> float:
-        """Write the target for one plane of the scene, and return Σ trust·(Ku − f)² over the core."""
+        """Write the target for one plane of the scene; return Σ trust·(Ku − f)² over the core."""
         residual, bordered, source = self._residual[axis], self._bordered[axis], scene
         if self._periodic:
             source = _roomy(1, *bordered.shape)[0]

@@ -26,8 +26,8 @@ DENOISE_KERNELS, DEBLUR_KERNELS = ("start", "sweep"), ("convolve", "sweep")
 # The bound for grey is tighter, and leaves less room for the terms that it ignores.
 _STEP, _GREY_STEP = 2.7, 2.0
 _SHORTER, _RETRIES = 0.75, 30
-# Just over critical for denoising, whose least curvature is known. A blur hides some detail from the
-# data term, and those modes need ever more momentum, as in Nesterov's method.
+# Just over critical for denoising, whose least curvature is known. A blur hides some detail from
+# the data term, and those modes need ever more momentum, as in Nesterov's method.
 _DAMPING = 1.2
 _DEBLUR_DAMPING, _DEBLUR_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
 # A rise in the energy that float32 rounding can explain.
@@ -67,7 +67,7 @@ class Fast:
         self._energy = self._sweep(at_rest=True)
 
     def step(self) -> None:
-        """Take the step that the last sweep prepared. If the energy rises, stop and take a shorter."""
+        """Take the step that the last sweep prepared. If the energy rises, take a shorter."""
         for _ in range(_RETRIES):
             speed = self._squared_change
             self._canvases.advance()

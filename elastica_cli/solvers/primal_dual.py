@@ -39,7 +39,7 @@ class PrimalDual:
         self._shares = channel_shares(self._q) if shares is None else shares
         eta = problem.model.eta
         if problem.blur:
-            # The data term is then stepped through explicitly, which takes half of the stable range.
+            # The data term then gets an explicit step, which takes half of the stable range.
             trust = 1.0 if problem.trust is None else float(problem.trust.max())
             self._tau = eta / (trust * problem.blur.gain**2)
             self._sigma = 0.5 / (_GRADIENT_NORM_SQUARED * self._tau)

@@ -19,7 +19,7 @@ class Problem:
     blur: Blur | None = None
     # Where noise varies from sample to sample: the mean variance over each one's own.
     trust: NDArray | None = None
-    # The part of a tile that is not overlap, in the scene and in the observation. Only it is logged.
+    # What is logged: a tile without its overlap, in the scene and in the observation.
     core: Region = EVERYWHERE
     observed_core: Region = EVERYWHERE
 
