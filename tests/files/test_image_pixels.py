@@ -19,7 +19,7 @@ from image_files import (
 from PIL import Image
 
 from elastica_cli.files.images import OutputOptions, picture_from_array, read_image, write_image
-from elastica_cli.files.images.formats import FORMATS, format_of_suffix, sniff, suffix_of_format
+from elastica_cli.files.images.formats import FORMATS, format_of_suffix, sniff
 from elastica_cli.model.samples import to_fractions
 
 
@@ -49,7 +49,7 @@ def test_a_transparent_colour_becomes_alpha(mode, key):
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("shape", [(1, 1, 3), (1, 256, 1), (45, 45, 3), (3, 4, 1), (4, 3, 3)])
 def test_odd_sizes_and_grey_survive_every_format(tmp_path, shape, format):
-    path = tmp_path / ("out" + suffix_of_format(format))
+    path = tmp_path / ("out" + FORMATS[format].suffixes.split()[0])
     grey = np.full(shape, 100, np.uint8)
     write_image(path, picture_from_array(grey), [to_fractions(grey)], OutputOptions(format))
     assert sniff(path.read_bytes()) == format == format_of_suffix(path.suffix.upper()[1:])
@@ -180,6 +180,22 @@ def test_avif_keeps_more_than_8_bits(bits, channels):
     written, notes = round_trip(source, quality=100)
     assert_same(np.atleast_3d(imagecodecs.avif_decode(written)), pixels)
     assert not notes
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_avif_with_alpha_keeps_its_number_of_channels(channels):
+    pixels = speckles((12, 17, channels))
+    found = pixels_of(round_trip(imagecodecs.png_encode(pixels), "avif", quality=100)[0])
+    np.testing.assert_allclose(found, pixels, atol=2)
+
+
+def test_deep_grey_avif_says_that_it_ignores_the_quality():
+    pixels = speckles((12, 17), np.uint16) >> 4
+    source = imagecodecs.avif_encode(pixels, bitspersample=12, speed=10)
+    written, notes = round_trip(source, quality=20)
+    assert_same(imagecodecs.avif_decode(written), pixels)
+    assert "--quality has no effect" in notes
+    assert not round_trip(source)[1]
 
 
 @pytest.mark.parametrize("white", [255, 1023, 4000, 65535])

@@ -184,3 +184,12 @@ def test_a_large_output_is_a_bigtiff_with_its_exif(monkeypatch):
     assert file.is_bigtiff
     assert file.pages[0].tags["ExifTag"].value == {"DateTimeOriginal": "2020:01:02 03:04:05"}
     assert opened(round_trip(written, "png")[0]).getexif().get_ifd(34665) == exif[34665]
+
+
+def test_ycbcr_in_separate_jpeg_planes_becomes_rgb():
+    # The luma and chroma of (200, 50, 20).
+    planes = np.full((16, 16, 3), (91, 88, 205), np.uint8).transpose(2, 0, 1)
+    source = tiff_file(
+        planes, photometric="ycbcr", planarconfig="separate", compression="jpeg", subsampling=(1, 1)
+    )
+    np.testing.assert_allclose(pixels_of(source), np.full((16, 16, 3), (200, 50, 20)), atol=2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 from . import pillow
@@ -28,7 +29,10 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     if code_points and not metadata.icc:
         metadata = metadata._replace(colour_chunks={b"cICP": bytes([*code_points, 0, 1])})
     if bits == 8:
-        return Picture((pillow.page_of(image, metadata, lossy=True),), "avif")
+        page = pillow.page_of(image, metadata, lossy=True)
+        if _is_monochrome(content):  # Pillow gives grey with alpha as RGBA.
+            page = replace(page, samples=page.samples[..., :1], colour="grey")
+        return Picture((page,), "avif")
     import imagecodecs
 
     pixels = imagecodecs.avif_decode(content)
@@ -40,14 +44,9 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
 
 def depth_and_colour(content: bytes) -> tuple[int, tuple[int, int] | None]:
     """The bits per sample, and the codes of the primaries and transfer unless they mean sRGB."""
-    properties = content
-    for name, preamble in ((b"meta", 4), (b"iprp", 0), (b"ipco", 0)):
-        properties = next((body for kind, body in _boxes(properties) if kind == name), b"")
-        properties = properties[preamble:]
-    boxes = list(_boxes(properties))
-    flags = next((body[2] for kind, body in boxes if kind == b"av1C" and len(body) > 2), 0)
+    flags = next(iter(_coding_flags(content)), 0)
     bits = 12 if flags & 0x20 else 10 if flags & 0x40 else 8
-    nclx = next((body for kind, body in boxes if kind == b"colr" and body[:4] == b"nclx"), b"")
+    nclx = next((body for body in _properties(content, b"colr") if body[:4] == b"nclx"), b"")
     if len(nclx) < 8:
         return bits, None
     primaries, transfer = nclx[5], nclx[7]
@@ -56,6 +55,21 @@ def depth_and_colour(content: bytes) -> tuple[int, tuple[int, int] | None]:
         _UNSPECIFIED,
     )
     return bits, None if plain else (primaries, transfer)
+
+
+def _is_monochrome(content: bytes) -> bool:
+    """Alpha is a monochrome stream of its own, so every stream must be one."""
+    return {flags & 0x10 for flags in _coding_flags(content)} == {0x10}
+
+
+def _coding_flags(content: bytes) -> list[int]:
+    return [body[2] for body in _properties(content, b"av1C") if len(body) > 2]
+
+
+def _properties(content: bytes, wanted: bytes) -> list[bytes]:
+    for name, preamble in ((b"meta", 4), (b"iprp", 0), (b"ipco", 0)):
+        content = next((body for kind, body in _boxes(content) if kind == name), b"")[preamble:]
+    return [body for kind, body in _boxes(content) if kind == wanted]
 
 
 def _boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -70,7 +84,6 @@ def _boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
     (page,) = pages
-    quality = DEFAULT_QUALITY if quality is None else quality
     deep = page.samples.itemsize > 1
     code_points = (page.metadata.colour_chunks or {}).get(b"cICP", b"")[:2]
     # Without its profile a picture looks wrong, so the profile counts for more than depth.
@@ -85,7 +98,7 @@ def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[
         stream,
         "AVIF",
         page.metadata,
-        quality=quality,
+        quality=DEFAULT_QUALITY if quality is None else quality,
         speed=_SPEED,
         subsampling="4:0:0" if grey else "4:4:4",
         advanced=None if page.alpha is None else {"alpha:lossless": "1"},
@@ -95,7 +108,7 @@ def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[
 
 
 def _write_without_metadata(
-    stream: BinaryIO, page: Page, quality: int, code_points: bytes
+    stream: BinaryIO, page: Page, quality: int | None, code_points: bytes
 ) -> list[str]:
     import imagecodecs
 
@@ -105,13 +118,15 @@ def _write_without_metadata(
         pixels = narrowed(pixels, 2**bits - 1)
         if page.storage.white != 2**bits - 1:
             notes.append("AVIF cannot hold more than 12 bits; the depth was reduced")
+    if page.colour == "grey" and quality not in (None, 100):  # imagecodecs ignores it for grey.
+        notes.append("deep or wide-gamut grey AVIF is always lossless; --quality has no effect")
     primaries, transfer = (
         code_points if len(code_points) == 2 else (_SRGB_PRIMARIES, _SRGB_TRANSFER)
     )
     stream.write(
         imagecodecs.avif_encode(
             pixels,
-            quality,
+            DEFAULT_QUALITY if quality is None else quality,
             speed=_SPEED,
             bitspersample=bits,
             pixelformat="yuv444",

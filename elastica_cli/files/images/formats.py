@@ -96,11 +96,6 @@ def format_of_suffix(suffix: str) -> str | None:
     return _FORMAT_OF_SUFFIX.get("." + suffix.lower().removeprefix("."))
 
 
-def suffix_of_format(format: str) -> str:
-    """The usual suffix of a format, with its dot."""
-    return FORMATS[format].suffixes.split()[0]
-
-
 def sniff(head: bytes) -> str | None:
     """The format of a file that starts with `head`, if it is one that can be read."""
     kind = identify(head)

@@ -149,7 +149,8 @@ def _page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata) -> 
         return replace(
             page, samples=1 - page.samples if pixels.dtype.kind == "f" else ~page.samples
         )
-    if stored.photometric == PHOTOMETRIC.YCBCR and not storage.lossy:
+    # The JPEG decoder makes RGB itself, but only if it sees the three channels together.
+    if stored.photometric == PHOTOMETRIC.YCBCR and (storage.planar or not storage.lossy):
         return replace(page, samples=_rgb_of_ycbcr(page.samples))
     return page
 
