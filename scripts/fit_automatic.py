@@ -59,7 +59,7 @@ def survey(case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, NDArr
         problem = trial.problem(whole(trial.source.shape))
         solver, history = trial.solve(problem, trial.stopping, Workers())
         price = PRICE_OF_100_ITERATIONS[task] * len(history) / 100 * (model == "elastica")
-        scores.append(case.psnr(trial, problem, solver.scene()) - price)
+        scores.append(case.score(trial, problem, solver.scene()) - price)
 
     terms = np.column_stack([steps, *(steps[:, i] * steps[:, j] for i, j in pairs)])
     fitted = np.linalg.lstsq(terms, np.subtract(scores, scores[0]))[0]
@@ -112,6 +112,8 @@ def main() -> None:
         for rule in [rule for rule in rules if arguments.rules in rule]:
             coefficients = np.array([rules[rule][weight] for weight in automatic.WEIGHTS], float)
             cases = cases_for(rule, arguments.photos)
+            # Total variation is slow, and has only one weight to fit.
+            cases = cases[::3] if "tv" in rule and rule.startswith("denoise") else cases
             for _ in range(arguments.rounds):
                 coefficients = improve(rule, coefficients, cases, pool)
             rules[rule] = dict(zip(automatic.WEIGHTS, coefficients.round(3).tolist(), strict=True))

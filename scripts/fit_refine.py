@@ -2,7 +2,7 @@
 
     python scripts/fit_refine.py PHOTOS white|correlated|blurred
 
-Moves one constant at a time while mean PSNR rises, and prints the `Tuning` for `restore/refine.py`.
+Moves one constant at a time while the score rises, and prints the `Tuning` for `restore/refine.py`.
 """
 
 import argparse
@@ -52,7 +52,7 @@ def main() -> None:
 
     def score(tuning: Tuning) -> float:
         TUNINGS[arguments.tuning] = tuning
-        return float(np.mean([case.psnr(*rest) for case, *rest in solved]))
+        return float(np.mean([case.score(*rest) for case, *rest in solved]))
 
     best = TUNINGS[arguments.tuning]
     first = highest = score(best)

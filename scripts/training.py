@@ -24,6 +24,9 @@ from elastica_cli.settings import Settings
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
+# In dB, if every pixel of the flat areas were a speckle.
+SPECKLE_PRICE = 80
+
 
 @dataclass
 class Case:
@@ -42,8 +45,18 @@ class Case:
         settings, source = Settings(model=self.rule.split()[1], refine=refine), self.source
         return Task(source, *resolve(settings, source, self.kernel), self.kernel)
 
-    def psnr(self, task: Task, problem: Problem, scene: NDArray) -> float:
-        return psnr(np.moveaxis(task.finish(problem, scene, Workers()), 0, 2), self.clean)
+    def score(self, task: Task, problem: Problem, scene: NDArray) -> float:
+        """PSNR, less a price for speckles: the eye minds them far more than PSNR does."""
+        image = np.moveaxis(task.finish(problem, scene, Workers()), 0, 2)
+        assert task.noise is not None
+        flat = ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * task.noise.sigma
+        speckles = np.sum(_spikes(image)[flat] > 0.6 * task.noise.sigma) / (flat.sum() + 2000)
+        return psnr(image, self.clean) - SPECKLE_PRICE * min(speckles, 0.01) * (task.kernel is None)
+
+
+def _spikes(image: NDArray) -> NDArray:
+    brightness = image.mean(axis=2)
+    return np.abs(brightness - ndimage.median_filter(brightness, 3))
 
 
 def crop(photo: Image.Image, side: int, zoom: float, random: np.random.Generator) -> NDArray:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 import llvmlite.binding as llvm
-from numba import cfunc, types
+from numba import cfunc, config, types
 
-from elastica_cli.compiled.lanes import OPTIONS
 from elastica_cli.compiled.loader import MachineCode, target_machine
 
 _TYPES = {
@@ -19,12 +21,29 @@ _TYPES = {
 }
 
 
+@contextmanager
+def _default_configuration() -> Iterator[None]:
+    """Switches for debugging a user's own Numba code would break ours, and stay in the cache."""
+    switches = ("NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_DEBUGINFO")
+    hidden = {key: os.environ.pop(key) for key in switches if key in os.environ}
+    config.reload_config()
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+        config.reload_config()
+
+
 def optimised_module(name: str) -> tuple[llvm.ModuleRef, str, dict[str, str]]:
     """The LLVM module of the function `name` in the module `name`, its symbol and parameters."""
-    function = getattr(import_module(f"{__package__}.{name}"), name)
-    parameters = {key: kind for key, kind in function.__annotations__.items() if key != "return"}
-    signature = types.void(*(_TYPES[kind] for kind in parameters.values()))
-    compiled = cfunc(signature, **OPTIONS)(function)
+    with _default_configuration():
+        options = import_module(f"{__package__}.lanes").OPTIONS
+        function = getattr(import_module(f"{__package__}.{name}"), name)
+        parameters = {
+            key: kind for key, kind in function.__annotations__.items() if key != "return"
+        }
+        signature = types.void(*(_TYPES[kind] for kind in parameters.values()))
+        compiled = cfunc(signature, **options)(function)
     return llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, parameters
 
 

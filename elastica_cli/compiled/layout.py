@@ -19,6 +19,8 @@ SCRATCH_ROW = STRIP + 23 * LANES
 # μ (2), Δ_g u (1) and the flux (2) of two rows.
 SHARED_ROWS = 8 * 4
 CHANNEL_ROWS = 5 * 2
+# How many sums the sweep gives for each row.
+ROW_SUMS = 5
 # How far the blur of the denoising start reaches.
 START_REACH = 6
 # The convolution transforms this many columns at a time, and the kernel's width more.

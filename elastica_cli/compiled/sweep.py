@@ -27,6 +27,7 @@ from elastica_cli.compiled.layout import (
     CHANNEL_ROWS,
     GHOST,
     LANES,
+    ROW_SUMS,
     SCRATCH_ROW,
     SHARED_ROWS,
     STRIP,
@@ -43,7 +44,7 @@ CHANNEL = CHANNEL_ROWS * SCRATCH_ROW
 FIRST = SCRATCH_ROW
 
 Canvases = tuple[Floats, Floats, Floats, Floats]  # u, previous, target, following
-Ball = tuple[Floats, float, float]  # pull, step, damping
+Ball = tuple[Floats, float, float, float]  # pull, step, damping, watched_data
 Grid = tuple[int, int, int]  # channels, and the distance between rows and between planes
 
 
@@ -194,13 +195,13 @@ def step_stage(
     ball: Ball,
     counted: Floats,
     column: int,
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Step one row, and return its four sums. `second` is the backward scratch, or 0 for none."""
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Step one row, and return its sums. `second` is the backward scratch, or 0 for none."""
     u, previous, target, following = canvases
     channels, stride, plane = grid
-    pull, step, damping = ball
+    pull, step, damping, watched_data = ball
     mean = splat(0.5 if second else 1)
-    areas = elasticas = misfits = changes = splat(0)
+    areas = elasticas = misfits = changes = watched = splat(0)
     for x in range(HALO, HALO + columns, LANES):
         area, elastica, bound = pixel_terms(ring, FIRST, y, 1, x, beta)
         if second:
@@ -226,7 +227,8 @@ def step_stage(
         mask = load(counted, column + x)
         areas, elasticas = areas + masked(mask, area), elasticas + masked(mask, elastica)
         misfits, changes = misfits + masked(mask, misfit), changes + masked(mask, change)
-    return areas * mean, elasticas * mean, misfits / 2, changes / pull[0]
+        watched += masked(mask + 1, (area + elastica * beta) * mean + misfit * watched_data)
+    return areas * mean, elasticas * mean, misfits / 2, changes / pull[0], watched
 
 
 @inlined
@@ -257,8 +259,8 @@ def sweep_strip(
             terms = step_stage(
                 canvases, ring, grid, pixel, columns, second, y, beta, ball, counted, column
             )
-            for i in range(4):
-                sums[4 * y + i] += lane_sum(terms[i])
+            for i in range(ROW_SUMS):
+                sums[ROW_SUMS * y + i] += lane_sum(terms[i])
 
 
 def sweep(
@@ -282,17 +284,19 @@ def sweep(
     beta: float,
     step: float,
     damping: float,
+    watched_data: float,
 ) -> None:
     """Write rows `top` to `bottom` of the next iterate into `following`, and their sums for `u`.
 
     The data term is Σₖ pullₖ·(uₖ − targetₖ)²/2. A link is 0 where a reflecting border parts a
-    column or row from the next, and 1 elsewhere. For each row, over the `counted` columns, `sums`
-    gets the area, the elastica, the data term, and the squared change without chroma's stretch.
+    column or row from the next, and 1 elsewhere. For each row, `sums` gets the area, the elastica,
+    the data term and the squared change (without chroma's stretch) where `counted` is 1; and then
+    the energy where it is 1 or 0. It is −1 outside the picture.
     """
     plane = (height + 2 * GHOST) * stride
-    canvases, ball = (u, previous, target, following), (pull, step, damping)
+    canvases, ball = (u, previous, target, following), (pull, step, damping, watched_data)
     tables = (ring, column_links, row_links, counted, sums)
-    for i in range(4 * top, 4 * bottom):
+    for i in range(ROW_SUMS * top, ROW_SUMS * bottom):
         sums[i] = 0
     for left in range(0, width, STRIP):
         extent = (left, min(STRIP, width - left), top, bottom, stencils)

@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.model.samples import full_scale, to_fractions
+from elastica_cli.model.samples import bands, full_scale, to_fractions
 
 _WINDOW = 7
-_SAMPLES_AT_ONCE = 1 << 18
 
 
 def psnr(image: NDArray, reference: NDArray) -> float:
     """Peak signal-to-noise ratio in dB; infinite for equal images."""
     low, high = _limits(image, reference)
     squares = 0.0
-    for rows in _bands(image, overlap=0):
+    for rows in bands(image):
         difference = to_fractions(image[rows]).clip(low, high) - to_fractions(reference[rows])
         squares += float(np.square(difference).sum())
     return -10 * math.log10(squares / image.size) if squares else math.inf
@@ -29,7 +28,7 @@ def ssim(image: NDArray, reference: NDArray) -> float:
     low, high = _limits(image, reference)
     window = min(_WINDOW, image.shape[0]), min(_WINDOW, image.shape[1])
     total, count = 0.0, 0
-    for rows in _bands(image, overlap=window[0] - 1):
+    for rows in bands(image, overlap=window[0] - 1):
         band = to_fractions(image[rows]).clip(low, high)
         similarity = _similarity(band, to_fractions(reference[rows]), window)
         total += float(similarity.sum())
@@ -44,12 +43,6 @@ def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
         raise ImageError("the reference is {}, but the image is {}".format(*sizes))
     in_range = reference.min() >= 0 and reference.max() <= full_scale(reference.dtype)
     return (0, 1) if in_range else (-math.inf, math.inf)
-
-
-def _bands(image: NDArray, overlap: int) -> list[slice]:
-    """Runs of rows, so that a large image needs no full-size temporaries."""
-    step = max(4 * _WINDOW, _SAMPLES_AT_ONCE // image[0].size)
-    return [slice(top, top + step + overlap) for top in range(0, len(image) - overlap, step)]
 
 
 def _similarity(x: NDArray, y: NDArray, window: tuple[int, int]) -> NDArray:

@@ -8,6 +8,12 @@ from numpy.typing import DTypeLike, NDArray
 _SAMPLES_AT_ONCE = 1 << 18
 
 
+def bands(image: NDArray, overlap: int = 0) -> list[slice]:
+    """Runs of rows, so that a large image needs no full-size temporaries."""
+    step = max(1, 4 * overlap, _SAMPLES_AT_ONCE // max(1, image[:1].size))
+    return [slice(top, top + step + overlap) for top in range(0, len(image) - overlap, step)]
+
+
 def full_scale(dtype: DTypeLike) -> float:
     """The sample value that stands for 1: an integer type's largest, and 1 for floats."""
     return float(np.iinfo(np.dtype(dtype).name).max) if np.issubdtype(dtype, np.integer) else 1.0
@@ -27,8 +33,7 @@ def from_fractions(fractions: NDArray, dtype: DTypeLike) -> NDArray:
     # The largest 64-bit integer rounds up as a float, and would wrap.
     highest = limits.max if limits.bits <= 32 else np.nextafter(float(limits.max), 0)
     samples = np.empty(fractions.shape, dtype)
-    rows = max(1, _SAMPLES_AT_ONCE // max(1, fractions[:1].size))
-    for top in range(0, len(fractions), rows):
-        band = np.multiply(fractions[top : top + rows], float(limits.max), dtype=working)
-        samples[top : top + rows] = np.rint(band, out=band).clip(limits.min, highest, out=band)
+    for rows in bands(fractions):
+        band = np.multiply(fractions[rows], float(limits.max), dtype=working)
+        samples[rows] = np.rint(band, out=band).clip(limits.min, highest, out=band)
     return samples

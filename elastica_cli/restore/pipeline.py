@@ -71,7 +71,9 @@ def _solve(task: Task, planes: NDArray, execution: Execution) -> tuple[tuple[Ite
     progress = Progress(len(plan), execution.on_progress)
 
     if task.settings["model"] == "ctv" and len(plan) > 1:
-        solver, core, _ = _rehearse(task, stopping, execution.threads)
+        # The joins of a mosaic follow no blur.
+        sample = replace(task, kernel=None) if tiles.is_large(shape, channels) else task
+        solver, core, _ = _rehearse(sample, stopping, execution.threads)
         task = replace(task, shares=channel_shares(gradient(solver.scene(), "reflect")[core]))
     in_step = task.method == "fast" and task.kernel is None
     if not (in_step and (len(plan) > 1 or tiles.is_large(shape, channels))):

@@ -27,7 +27,7 @@ _TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 5e-4, 5e-5, 2e-4
 _PAPER_L2 = 0.01
 _MAX_OVER_RMS = 30
 # Deblurring runs with more momentum, so a step of one size leaves less of the way to go.
-_DEBLUR_SLACK = 3
+_DEBLUR_SLACK = 2
 
 
 def resolve(

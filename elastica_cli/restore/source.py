@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.limits import MAX_CHANNELS
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.samples import full_scale
+from elastica_cli.model.samples import bands, full_scale
 
 Lines = slice | NDArray
-_ROWS_AT_ONCE = 64
 
 
 def checked_samples(image: ArrayLike) -> NDArray:
@@ -40,10 +39,7 @@ class Source:
     @classmethod
     def of(cls, samples: NDArray, visible: NDArray | None = None) -> Source:
         planes = to_planes(samples)
-        bands = (
-            planes[:, top : top + _ROWS_AT_ONCE] for top in range(0, len(samples), _ROWS_AT_ONCE)
-        )
-        grey = all((band[1:] == band[0]).all() for band in bands)
+        grey = all((planes[1:, rows] == planes[0, rows]).all() for rows in bands(samples))
         hides_nothing = visible is None or visible.all()
         return cls(planes, None if hides_nothing else visible, 1 if grey else len(planes))
 

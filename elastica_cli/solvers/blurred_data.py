@@ -69,22 +69,27 @@ class BlurredData:
         self._residual = self._bordered[:, top : top + height, left : left + width]
         self._past_residual = self._bordered[:, :, left + width :]
 
-    def aim(self, axis: int, scene: NDArray, target: NDArray) -> float:
-        """Write the target for one plane of the scene; return Σ trust·(Ku − f)² over the core."""
+    def aim(self, axis: int, scene: NDArray, target: NDArray) -> tuple[float, float]:
+        """Write one plane's target; return Σ trust·(Ku − f)² over the core, and over all."""
         residual, bordered, source = self._residual[axis], self._bordered[axis], scene
         if self._periodic:
             source = _roomy(1, *bordered.shape)[0]
             source[:] = np.pad(scene, self._margins, "wrap")
         self._blur(source, self._minus_data[axis], residual)
         self._past_residual[axis] = 0
-        counted = self._problem.counted(residual[None])[0]
-        squares = np.einsum("ij,ij->i", counted, counted).sum(dtype=float)
-        if self._problem.trust is not None:
-            residual *= self._problem.trust[0]
+        trust, core = self._problem.trust, self._problem.observed_core
+        plain = residual if trust is None else residual.copy()
+        if trust is not None:
+            residual *= trust[0]
+        squares = _dot(plain[core], residual[core]), _dot(plain, residual)
         if self._periodic:
             bordered[:] = np.pad(residual, [margin[::-1] for margin in self._margins], "wrap")
         self._unblur(bordered, scene, target)
-        return float(squares)
+        return squares
+
+
+def _dot(first: NDArray, second: NDArray) -> float:
+    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
 
 
 def _roomy(planes: int, height: int, width: int) -> NDArray:

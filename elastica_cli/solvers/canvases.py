@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import GHOST, LANES, new_canvas, picture_on, sweep_scratch
+from elastica_cli.compiled.layout import (
+    GHOST,
+    LANES,
+    ROW_SUMS,
+    new_canvas,
+    picture_on,
+    sweep_scratch,
+)
 from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.energy import Model, Region
 from elastica_cli.solvers.start import border_indices
@@ -15,6 +23,17 @@ from elastica_cli.solvers.threads import Workers
 
 # Below this, handing a band to another thread costs more than it saves.
 _LEAST_BAND_PIXELS = 30_000
+
+
+class Sums(NamedTuple):
+    """In units of α, over the core."""
+
+    area: float
+    elastica: float
+    fidelity: float
+    squared_change: float
+    # The energy with the overlap, which alone is sure to fall. Without the fidelity if blurred.
+    watched: float
 
 
 class Canvases:
@@ -33,11 +52,12 @@ class Canvases:
         if model.boundary == "reflect":
             self._column_links[[LANES - 1, LANES + width - 1]] = 0
             self._row_links[[GHOST - 1, GHOST + height - 1]] = 0
-        self._counted_rows, self._counted = core[1], np.zeros(stride, "f")
+        self._counted_rows, self._counted = core[1], np.full(stride, -1, "f")
+        self._counted[LANES : LANES + width] = 0
         self._counted[LANES : LANES + width][core[2]] = 1
         self._ghost_rows = _ghosts(height, GHOST, model.boundary)
         self._ghost_columns = _ghosts(width, LANES, model.boundary)
-        self._sums = np.zeros((height, 4))
+        self._sums = np.zeros((height, ROW_SUMS))
         count = max(1, min(workers.count, height, height * width // _LEAST_BAND_PIXELS))
         edges = [height * band // count for band in range(count + 1)]
         self._bands = [(top, bottom, sweep_scratch(channels)) for top, bottom in pairwise(edges)]
@@ -51,8 +71,10 @@ class Canvases:
     def retreat(self) -> None:
         self.previous, self.current, self.following = self.following, self.previous, self.current
 
-    def sweep(self, pull: NDArray, step: float, damping: float, *, at_rest: bool) -> NDArray:
-        """Write `following`, and return the core's four sums for `current`."""
+    def sweep(
+        self, pull: NDArray, step: float, damping: float, *, at_rest: bool, blurred: bool = False
+    ) -> Sums:
+        """Write `following`, and return the sums for `current`."""
         u = self.current
         u[:, self._ghost_rows[0]] = u[:, self._ghost_rows[1]]
         u[:, :, self._ghost_columns[0]] = u[:, :, self._ghost_columns[1]]
@@ -81,10 +103,12 @@ class Canvases:
                 beta=self._model.beta / self._model.alpha,
                 step=step,
                 damping=damping,
+                watched_data=0 if blurred else 0.5,
             )
 
         self._workers.map(sweep_band, self._bands)
-        return self._sums[self._counted_rows].reshape(-1, 4).sum(axis=0)
+        in_core = self._sums[self._counted_rows].reshape(-1, ROW_SUMS).sum(axis=0)
+        return Sums(*in_core)._replace(watched=self._sums[:, -1].sum())
 
 
 def _ghosts(size: int, offset: int, boundary: str) -> tuple[NDArray, NDArray]:

@@ -64,16 +64,17 @@ class Fast:
         self._pull = (ceiling / (model.eta * weights**2)).astype(np.float32)
         self._step = _STEP if axes > 1 else _GREY_STEP
         self._sweeps, self._squared_change, self.gathering_speed = 0, 0.0, True
-        self._energy = self._sweep(at_rest=True)
+        self._energy, self._watched = self._sweep(at_rest=True)
 
     def step(self) -> None:
         """Take the step that the last sweep prepared. If the energy rises, take a shorter."""
         for _ in range(_RETRIES):
             speed = self._squared_change
             self._canvases.advance()
-            trial = self._sweep(at_rest=False)
-            if trial.total <= self._energy.total * (1 + _ROUNDING):
-                self._energy, self.gathering_speed = trial, self._squared_change > speed
+            energy, watched = self._sweep(at_rest=False)
+            if watched <= self._watched * (1 + _ROUNDING):
+                self._energy, self._watched = energy, watched
+                self.gathering_speed = self._squared_change > speed
                 return
             self._canvases.retreat()
             self._step *= _SHORTER
@@ -94,29 +95,29 @@ class Fast:
         current = self._canvases.picture(self._canvases.current)
         return mix_channels(self._from_axes, current) + self._level
 
-    def _sweep(self, *, at_rest: bool) -> Energy:
-        model = self._problem.model
-        misfit = self._aim(self._blurred) if self._blurred else None
+    def _sweep(self, *, at_rest: bool) -> tuple[Energy, float]:
+        """Prepare the next step. Returns the core's energy, and that of all for the safeguard."""
+        model, blurred = self._problem.model, self._blurred
         self._sweeps += 1
-        damping = _DAMPING
-        if self._blurred:
+        damping, misfits = _DAMPING, None
+        if blurred:
             damping = max(_DEBLUR_DAMPING / (_DEBLUR_DELAY + self._sweeps), _LEAST_DAMPING)
+            misfits = self._aim(blurred)
         # From rest, half a step is what a ball under constant force travels.
         step = self._step / 2 if at_rest else self._step
-        area, elastica, pulled, moved = self._canvases.sweep(
-            self._pull, step, damping, at_rest=at_rest
+        sums = self._canvases.sweep(
+            self._pull, step, damping, at_rest=at_rest, blurred=bool(blurred)
         )
-        self._squared_change = model.alpha * moved
-        misfit = model.alpha * pulled if misfit is None else misfit
-        return Energy.of(model.alpha * area, elastica, misfit, model.beta)
+        self._squared_change = model.alpha * sums.squared_change
+        fidelity, unwatched = (model.alpha * sums.fidelity, 0) if misfits is None else misfits
+        energy = Energy.of(model.alpha * sums.area, sums.elastica, fidelity, model.beta)
+        return energy, model.alpha * sums.watched + unwatched
 
-    def _aim(self, blurred: BlurredData) -> float:
-        """Set the target for the current iterate, and return its fidelity."""
+    def _aim(self, blurred: BlurredData) -> NDArray:
+        """Set the target for the current iterate. Returns the fidelity of the core, and of all."""
         canvases = self._canvases
         current, target = canvases.picture(canvases.current), canvases.picture(canvases.target)
         squares = self._workers.map(
             lambda axis: blurred.aim(axis, current[axis], target[axis]), range(len(current))
         )
-        return float(np.square(self._from_axes).sum(axis=0) @ squares) / (
-            2 * self._problem.model.eta
-        )
+        return np.square(self._from_axes).sum(axis=0) @ squares / (2 * self._problem.model.eta)

@@ -14,7 +14,7 @@ from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model
 
-BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.0
+BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.5
 _BRIGHTNESS_THRESHOLD, _COLOUR_THRESHOLD = 1.3, 1.8
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
@@ -36,9 +37,13 @@ class Workers:
         queue = iter(enumerate(items))
 
         def drain() -> None:
-            for index, item in queue:
-                self.check()
-                outcomes[index] = function(item)
+            try:
+                for index, item in queue:
+                    self.check()
+                    outcomes[index] = function(item)
+            finally:
+                # After a failure, the other threads need start nothing more.
+                deque(queue, maxlen=0)
 
         others = [self._pool.submit(drain) for _ in range(min(self.count, len(items)) - 1)]
         drain()

@@ -77,6 +77,12 @@ def test_a_large_image_is_tiled_unasked_and_still_agrees(noisy, monkeypatch):
     assert tiled.history[-1].change < tiled.settings["tol"]
 
 
+def test_colour_total_variation_deblurs_a_large_image(noisy, monkeypatch):
+    monkeypatch.setattr(tiles, "_MOST_WHOLE_PIXELS", 50_000)
+    result = deblur(np.tile(noisy, (2, 2, 1)), "disk:1", model="ctv", max_iter=3, tile=400)
+    assert result.history[-1].total < result.history[0].total
+
+
 @pytest.mark.parametrize("kernel", [None, "motion:9,30"])
 def test_no_seam_in_refining_or_deblurring(scene, kernel):
     image = add_noise(scene("balls"), blur=kernel, gaussian=0.02, seed=0)

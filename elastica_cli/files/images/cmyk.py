@@ -8,9 +8,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.samples import from_fractions, to_fractions
-
-from .levels import bands
+from elastica_cli.model.samples import bands, from_fractions, to_fractions
 
 
 def cmyk_to_rgb(inks: NDArray, icc: bytes | None) -> tuple[NDArray, str]:

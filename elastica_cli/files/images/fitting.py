@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.model.samples import from_fractions, full_scale, to_fractions
+from elastica_cli.model.samples import bands, from_fractions, full_scale, to_fractions
 
 from .formats import FORMATS, Format, OutputOptions
 from .keeping import held_by, profile_fits, stripped
-from .levels import bands
 from .picture import Page, Picture
 
 _DTYPE_OF_DEPTH = {"8": np.uint8, "16": np.uint16, "float": np.float32}

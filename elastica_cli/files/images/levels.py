@@ -2,20 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.samples import from_fractions, to_fractions
-
-_SAMPLES_AT_ONCE = 1 << 18
-
-
-def bands(pixels: NDArray) -> Iterator[slice]:
-    """Runs of rows that are small enough to copy as floats."""
-    rows = max(1, _SAMPLES_AT_ONCE // pixels[0].size)
-    return (slice(top, top + rows) for top in range(0, len(pixels), rows))
+from elastica_cli.model.samples import bands, from_fractions, to_fractions
 
 
 def stretched(samples: NDArray, white: int) -> NDArray:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
+from elastica_cli.model.samples import bands
 
-from .levels import bands, narrowed, stretched
+from .levels import narrowed, stretched
 from .picture import Page, Picture, Storage, page_from_interleaved
 from .refusals import CUT_OFF, check_size
 
