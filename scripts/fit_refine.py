@@ -19,10 +19,10 @@ from elastica_cli.solvers.threads import Workers
 # The rule whose crops are used, and every how many of them.
 RULES = {
     "white": ("denoise elastica colour", 8),
-    "correlated": ("denoise elastica colour correlated", 4),
+    "correlated": ("denoise elastica colour correlated", 7),
     "blurred": ("deblur elastica colour", 2),
 }
-FACTORS = {"damping": 2.0, "block_noise": 1.5, "group_noise": 1.4}
+FACTORS = {"damping": 2.0, "block_noise": 1.5, "group_noise": 1.4, "coarse_noise": 1.4}
 STEPS = {"boost": 0.25, "grain": 0.05, "lean": 0.2, "caution": 0.15}
 LEAST_GAIN = 0.005
 
@@ -56,7 +56,8 @@ def main() -> None:
 
     best = TUNINGS[arguments.tuning]
     first = highest = score(best)
-    for name, axis, sign in product(FACTORS | STEPS, (0, 1), (1, -1)):
+    names = [name for name in FACTORS | STEPS if name != "damping" or arguments.tuning == "blurred"]
+    for name, axis, sign in product(names, (0, 1), (1, -1)):
         while (gain := score(trial := moved(best, name, axis, sign)) - highest) > LEAST_GAIN:
             best, highest = trial, highest + gain
     print(f"{first:.3f} dB before, {highest:.3f} dB with\n{best}")

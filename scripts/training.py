@@ -46,12 +46,13 @@ class Case:
         return Task(source, *resolve(settings, source, self.kernel), self.kernel)
 
     def score(self, task: Task, problem: Problem, scene: NDArray) -> float:
-        """PSNR, less a price for speckles: the eye minds them far more than PSNR does."""
+        """PSNR, less a price for the speckles of plain denoising, which the eye minds more."""
         image = np.moveaxis(task.finish(problem, scene, Workers()), 0, 2)
-        assert task.noise is not None
+        if task.noise is None or task.kernel is not None or task.settings["refine"]:
+            return psnr(image, self.clean)
         flat = ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * task.noise.sigma
         speckles = np.sum(_spikes(image)[flat] > 0.6 * task.noise.sigma) / (flat.sum() + 2000)
-        return psnr(image, self.clean) - SPECKLE_PRICE * min(speckles, 0.01) * (task.kernel is None)
+        return psnr(image, self.clean) - SPECKLE_PRICE * min(speckles, 0.01)
 
 
 def _spikes(image: NDArray) -> NDArray:
@@ -111,8 +112,8 @@ def _cases_from(
     random = np.random.default_rng(seed)
     side = 192 if rule.startswith("denoise elastica") else 144
 
-    def scene(zoom: float = 1, picture: Image.Image = photo) -> NDArray:
-        image = crop(picture, side, zoom, random)
+    def scene(zoom: float = 1, picture: Image.Image = photo, size: int = side) -> NDArray:
+        image = crop(picture, size, zoom, random)
         return image.mean(axis=2, keepdims=True) if colour == "grey" else image
 
     def white(clean: NDArray, sigma: float) -> NDArray:
@@ -135,8 +136,10 @@ def _cases_from(
 
     for sigma, zoom in [(3, 1), (8, 1), (15, 1), (25, 1), (50, 1), (random.uniform(5, 30), 2.5)]:
         yield Case(rule, clean := scene(zoom), white(clean, sigma))
-    for zoom in (1.5, 2.5, 4):
-        yield Case(rule, clean := scene(zoom), camera_noise(clean, random))
+    # A camera's pixels are small, and its pictures large enough to hold flat areas.
+    for zoom in (2, 3.5, 5):
+        clean = scene(zoom, size=384 if rule.endswith("correlated") else side)
+        yield Case(rule, clean, camera_noise(clean, random))
     yield Case(rule, clean := scene(1, poster(photo)), white(clean, random.uniform(8, 30)))
     if model != "elastica":
         return

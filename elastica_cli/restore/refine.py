@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,25 +33,39 @@ class Tuning(NamedTuple):
     grain: tuple[float, float]
     # The share of a group's mean that comes from the guide.
     lean: tuple[float, float]
+    # The factor on the noise's variance at coarser scales.
+    coarse_noise: tuple[float, float]
     # The share of the result that stays the minimiser.
     caution: tuple[float, float] = (0.0, 0.0)
     # Keeps the inverse of a blur bounded.
     damping: tuple[float, float] = (0.0, 0.0)
 
 
+# fmt: off
 TUNINGS = {
-    "white": Tuning((0.9, 1.0), (0.85, 1.6), (1.0, 0.15), (0.12, 0.0), (0.4, 0.8)),
-    "correlated": Tuning((1.25, 8.0), (0.85, 3.0), (1.0, -0.5), (0.07, -0.1), (0.6, 0.7)),
+    "white": Tuning(
+        block_noise=(0.75, 0.4), group_noise=(0.85, 1.6), boost=(0.9, 0.1), grain=(0.12, 0.0),
+        lean=(0.3, 0.9), coarse_noise=(1.0, 0.75),
+    ),
+    "correlated": Tuning(
+        block_noise=(1.0, 8.0), group_noise=(0.75, 3.0), boost=(0.25, -0.25), grain=(-0.05, -0.1),
+        lean=(0.6, 0.3), coarse_noise=(0.7, 3.0),
+    ),
     "blurred": Tuning(
-        (0.9, 1.0), (0.85, 1.6), (0.5, 0.0), (0.05, 0.0), (0.4, 0.8), (0.2, 0.2), (0.005, 0.02)
+        block_noise=(2.0, 1.0), group_noise=(0.85, 1.6), boost=(0.5, 0.0), grain=(0.0, 0.0),
+        lean=(0.4, 0.8), coarse_noise=(0.7, 1.0), caution=(0.05, 0.2), damping=(0.01, 0.02),
     ),
 }
+# fmt: on
 # Patches are matched on the guide with this share of the noise put back. Matched on the guide
 # alone, a group would vary less there than the true image does.
 _MATCHING_GRAIN = 0.4
 _MATCHING_AXES = 3
-# The noise's autocovariance is computed on a periodic grid of at least this side.
-_GRID = 64
+# Small patches cannot tell broad blotches from shading, so smaller copies are filtered too. A copy
+# corrects the frequencies up to about this share of those that it holds.
+_REDUCTIONS, _LEAST_SIDE, _CORRECTED = (2, 4), 24, (0.3, 0.8)
+# The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
+_GRID = 128
 # White noise at this share of the rest keeps every covariance invertible.
 _FLOOR = 1e-3
 
@@ -62,14 +77,14 @@ def refine(
     axes = len(noise.spectrum)
     tuning = TUNINGS["blurred" if problem.blur else "white" if noise.is_white else "correlated"]
     per_axis = np.array(tuning, np.float32)[:, np.minimum(np.arange(axes), 1), None, None]
-    block_noise, group_noise, boost, grain, lean, caution, damping = per_axis
+    block_noise, group_noise, boost, grain, lean, coarse_noise, caution, damping = per_axis
 
     # Opponent axes, in units of the noise and without the mean level, for float32's sake.
     rotation, unit = opponent_axes(len(scene))[:axes], math.sqrt(noise.spectrum[0].mean())
     level = scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
     guide = mix_channels(rotation / unit, scene - level).astype(np.float32, copy=False)
     excess = mix_channels(rotation / unit, problem.residual(scene)).astype(np.float32, copy=False)
-    side = max(_GRID, 2 * max(problem.blur.kernel.shape)) if problem.blur else _GRID
+    side = _GRID * (1 + 2 * max(problem.blur.kernel.shape) // _GRID if problem.blur else 1)
     density = noise.density(side, side) * strength / unit**2
     if blur := problem.blur:
         # What the minimiser leaves unexplained is sharpened too, and its noise with it.
@@ -79,14 +94,55 @@ def refine(
 
     sharper = filter_blocks(noisy, guide, block_noise * covariances, workers)
     sharper += boost * (sharper - guide)
-    removed = noisy - sharper
-    likeness = sharper[:_MATCHING_AXES] + _MATCHING_GRAIN * removed[:_MATCHING_AXES]
-    sharper += grain * removed
-    refined = filter_groups(
-        noisy, sharper, likeness, group_noise * covariances, lean.ravel(), workers
-    )
+    refined = _filter_groups(noisy, sharper, grain, group_noise * covariances, lean, workers)
+    for reduction in _REDUCTIONS:
+        if min(guide.shape[1:]) >= reduction * _LEAST_SIDE:
+            refined += _coarse_correction(
+                noisy, refined, coarse_noise * density, reduction, lean, workers
+            )
     refined += caution * (guide - refined)
     return mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
+
+
+def _filter_groups(
+    noisy: NDArray,
+    guide: NDArray,
+    grain: NDArray | float,
+    covariances: NDArray,
+    lean: NDArray,
+    workers: Workers,
+) -> NDArray:
+    removed = noisy - guide
+    likeness = guide[:_MATCHING_AXES] + _MATCHING_GRAIN * removed[:_MATCHING_AXES]
+    return filter_groups(
+        noisy, guide + grain * removed, likeness, covariances, lean.ravel(), workers
+    )
+
+
+def _coarse_correction(
+    noisy: NDArray,
+    refined: NDArray,
+    density: NDArray,
+    reduction: int,
+    lean: NDArray,
+    workers: Workers,
+) -> NDArray:
+    """What filtering a smaller copy changes in the low frequencies."""
+    from scipy import fft
+
+    # Orthonormal transforms leave the noise's density as it is at the frequencies that are kept.
+    dct, idct = (
+        partial(f, axes=(1, 2), norm="ortho", workers=workers.count) for f in (fft.dctn, fft.idctn)
+    )
+    height, width = (size // reduction for size in noisy.shape[1:])
+    small_noisy, small = (idct(dct(planes)[:, :height, :width]) for planes in (noisy, refined))
+    half = density.shape[1] // reduction // 2
+    covariances = _block_covariances(density[:, np.r_[:half, -half:0], : half + 1])
+    guide = filter_blocks(small_noisy, small, covariances, workers)
+    change = dct(_filter_groups(small_noisy, guide, 0.0, covariances, lean, workers) - small)
+    radius = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width)
+    change *= np.interp(radius, _CORRECTED, (1, 0))
+    return idct(change, s=noisy.shape[1:])
 
 
 def _inverse(blur: Blur, damping: NDArray) -> NDArray:
