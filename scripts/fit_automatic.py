@@ -22,7 +22,7 @@ from elastica_cli.restore import automatic
 from elastica_cli.restore.tiles import whole
 from elastica_cli.solvers.threads import Workers
 
-SPREAD = 0.35
+SPREAD = 0.25
 MAX_ITER = 250
 # A hundred more iterations must buy this many dB.
 PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "deblur": 0.1}

@@ -25,7 +25,7 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
 # In dB, if every pixel of the flat areas were a speckle.
-SPECKLE_PRICE = 80
+SPECKLE_PRICE = 45
 
 
 @dataclass
@@ -143,8 +143,10 @@ def _cases_from(
     yield Case(rule, clean := scene(1, poster(photo)), white(clean, random.uniform(8, 30)))
     if model != "elastica":
         return
-    for sigma in (random.uniform(8, 20), random.uniform(20, 50)):
+    for sigma in (random.uniform(8, 20), random.uniform(20, 40), random.uniform(40, 60)):
         yield Case(rule, clean := scene(), jpeg(white(clean, sigma)))
+    for sigma in (random.uniform(15, 35), random.uniform(35, 60)):
+        yield Case(rule, clean := scene(), white(clean, sigma).clip(0, 1))
     yield Case(
         rule, clean := scene(), add_noise(clean, poisson=random.uniform(20, 100), seed=random)
     )
