@@ -66,7 +66,11 @@ def survey(case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, NDArr
     hessian = np.zeros((len(free), len(free)))
     hessian[tuple(zip(*pairs, strict=True))] = fitted[len(free) :]
     values, vectors = np.linalg.eigh(-hessian - hessian.T)
-    curvature = vectors * np.maximum(values, STEP_PENALTY) @ vectors.T
+    curvature = (
+        vectors
+        * np.maximum(values, max(STEP_PENALTY, np.abs(fitted[: len(free)]).max() / 1.5))
+        @ vectors.T
+    )
     slope = fitted[: len(free)] + curvature @ (centre - unbounded)[free]
     return features, slope, curvature, scores[0]
 

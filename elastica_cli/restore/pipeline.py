@@ -24,6 +24,7 @@ from elastica_cli.restore.source import Source, checked_samples
 from elastica_cli.restore.task import Task
 from elastica_cli.restore.tiles import Tile
 from elastica_cli.settings import Settings
+from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.loop import Iteration, Solver, Stopping
 from elastica_cli.solvers.threads import Workers
 
@@ -81,13 +82,16 @@ def _solve(task: Task, planes: NDArray, execution: Execution) -> tuple[tuple[Ite
 
     # A few pixels still drift when the rest have settled, so every tiling of an image must take
     # the same number of steps to give the same picture.
-    count = _rehearse(task, stopping, execution.threads)[2]
+    solver, _, count = _rehearse(task, stopping, execution.threads)
+    task = replace(task, lenient=isinstance(solver, Fast) and not solver.stepped_back)
+    del solver
     while True:
         counted = replace(stopping, tol=0, max_iter=count)
         history, _ = _solve_tiles(task, plan, counted, planes, execution.threads, progress)
         converged = stopping.is_met(history[-1])
         if converged or count == stopping.max_iter:
             return history, converged
+        task = replace(task, lenient=False)
         count = min(math.ceil(1.5 * count), stopping.max_iter)
 
 

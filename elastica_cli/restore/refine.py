@@ -18,7 +18,7 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
 REFINE_KERNELS = ("cosines", "matches", "groups")
-REFINE_REACH = SEARCH // 2
+REFINE_REACH = SEARCH
 
 
 class Tuning(NamedTuple):

@@ -26,7 +26,7 @@ from elastica_cli.solvers.splitting import Scheme, Splitting
 from elastica_cli.solvers.threads import Workers
 
 # How far a tile's border can be felt.
-_OVERLAP = 32
+_OVERLAP = 20
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Task:
     kernel: NDArray | None
     # CTV's weight of each channel, where the image is tiled.
     shares: NDArray | None = None
+    # The fast solver's energy is known to fall over the whole image, though a tile's may swing.
+    lenient: bool = False
 
     @property
     def method(self) -> str:
@@ -97,7 +99,7 @@ class Task:
         started = time.perf_counter()
         solver: Solver
         if self.method == "fast":
-            solver = Fast(problem, self.source.axes, workers)
+            solver = Fast(problem, self.source.axes, workers, lenient=self.lenient)
         elif self.method == "splitting":
             solver = Splitting(problem, Scheme(*(self.settings[key] for key in SPLITTING_KEYS)))
         else:

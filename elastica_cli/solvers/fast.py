@@ -30,15 +30,18 @@ _SHORTER, _RETRIES = 0.75, 30
 # the data term, and those modes need ever more momentum, as in Nesterov's method.
 _DAMPING = 1.2
 _DEBLUR_DAMPING, _DEBLUR_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
-# A rise in the energy that float32 rounding can explain.
-_ROUNDING = 1e-7
+# A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
+_ROUNDING, _SWING = 1e-7, 0.02
 
 
 class Fast:
     """`axes` is how many opponent axes carry anything: 1 for a grey image, however it is stored."""
 
-    def __init__(self, problem: Problem, axes: int, workers: Workers) -> None:
+    def __init__(
+        self, problem: Problem, axes: int, workers: Workers, *, lenient: bool = False
+    ) -> None:
         self._problem, self._workers = problem, workers
+        self._allowed_rise, self.stepped_back = _SWING if lenient else _ROUNDING, False
         model, blur, observed = problem.model, problem.blur, problem.observed
         unit, channels = math.sqrt(model.alpha), len(observed)
         weights = axis_weights(axes, model.chroma)
@@ -72,12 +75,12 @@ class Fast:
             speed = self._squared_change
             self._canvases.advance()
             energy, watched = self._sweep(at_rest=False)
-            if watched <= self._watched * (1 + _ROUNDING):
+            if watched <= self._watched * (1 + self._allowed_rise):
                 self._energy, self._watched = energy, watched
                 self.gathering_speed = self._squared_change > speed
                 return
             self._canvases.retreat()
-            self._step *= _SHORTER
+            self._step, self.stepped_back = self._step * _SHORTER, True
             self._sweep(at_rest=True)
         self._canvases.previous[:], self.gathering_speed = self._canvases.current, False
 

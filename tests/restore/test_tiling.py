@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise
 from elastica_cli.restore import tiles
@@ -56,6 +57,12 @@ def test_tiles_give_the_same_picture_and_log(noisy, settings):
     assert np.allclose(
         np.array(tiled.history)[1:, :-1], np.array(whole.history)[1:, :-1], rtol=0.02
     )
+
+
+def test_a_tile_whose_own_energy_swings_stays_in_step(data):
+    photo = np.asarray(Image.open(data / "photos" / "tune" / "227092.png"))
+    noisy = add_noise(photo, gaussian=0.01, seed=0)
+    assert levels_apart(denoise(noisy, tile=0), denoise(noisy, tile=64)).max() < 0.2
 
 
 @pytest.mark.parametrize("model", ["ctv", "vtv"])
