@@ -58,7 +58,10 @@ class Canvases:
         self._ghost_rows = _ghosts(height, GHOST, model.boundary)
         self._ghost_columns = _ghosts(width, LANES, model.boundary)
         self._sums = np.zeros((height, ROW_SUMS))
-        count = max(1, min(workers.count, height, height * width // _LEAST_BAND_PIXELS))
+        # Several bands to a thread, so that none waits long for a slower one.
+        wanted = 4 * workers.count if workers.count > 1 else 1
+        count = max(1, min(wanted, height, height * width // _LEAST_BAND_PIXELS))
+        count -= count % workers.count if count > workers.count else 0
         edges = [height * band // count for band in range(count + 1)]
         self._bands = [(top, bottom, sweep_scratch(channels)) for top, bottom in pairwise(edges)]
 

@@ -7,12 +7,14 @@ follows the same path as the whole image, which matters because the energy has m
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes
+from elastica_cli.model.samples import bands
 from elastica_cli.solvers.blurred_data import BlurredData
 from elastica_cli.solvers.canvases import Canvases
 from elastica_cli.solvers.loop import from_squares, measure
@@ -46,23 +48,28 @@ class Fast:
         unit, channels = math.sqrt(model.alpha), len(observed)
         weights = axis_weights(axes, model.chroma)
         rotation = opponent_axes(channels)[:axes]
-        self._to_axes = rotation * weights[:, None] / unit
+        to_axes = rotation * weights[:, None] / unit
         self._from_axes = rotation.T / weights * unit
         # Without its mean level, float32 resolves faint detail on a high pedestal.
         self._level = observed[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
-        data = mix_channels(self._to_axes, observed - self._level)
 
         height, width = blur.scene_shape if blur else observed.shape[1:]
         self._canvases = canvases = Canvases((axes, height, width), model, problem.core, workers)
         self._samples = channels * canvases.picture(canvases.current)[0][problem.core].size
         self._blurred = None
+        data = (
+            np.empty((axes, *observed.shape[1:]), "f")
+            if blur
+            else canvases.picture(canvases.target)
+        )
+        self._in_bands(lambda planes: mix_channels(to_axes, planes - self._level), observed, data)
         if blur:
-            data = data.astype(np.float32, copy=False)
             self._blurred = BlurredData(problem, blur, data)
             canvases.picture(canvases.current)[:] = start_deblurring(data, blur, model, weights)
         else:
-            canvases.picture(canvases.target)[:] = data
-            start_denoising(canvases.target, canvases.current, canvases.previous, width, model)
+            start_denoising(
+                canvases.target, canvases.current, canvases.previous, width, model, workers
+            )
         ceiling = self._blurred.ceiling if self._blurred else 1
         self._pull = (ceiling / (model.eta * weights**2)).astype(np.float32)
         self._step = _STEP if axes > 1 else _GREY_STEP
@@ -96,7 +103,20 @@ class Fast:
 
     def scene(self) -> NDArray:
         current = self._canvases.picture(self._canvases.current)
-        return mix_channels(self._from_axes, current) + self._level
+        scene = np.empty((len(self._level), *current.shape[1:]), self._level.dtype)
+        self._in_bands(
+            lambda axes: mix_channels(self._from_axes, axes) + self._level, current, scene
+        )
+        return scene
+
+    def _in_bands(
+        self, convert: Callable[[NDArray], NDArray], source: NDArray, result: NDArray
+    ) -> None:
+        """A few rows at a time, which stay in cache and can be shared among threads."""
+        self._workers.map(
+            lambda rows: np.copyto(result[:, rows], convert(source[:, rows])),
+            bands(source.swapaxes(0, 1)),
+        )
 
     def _sweep(self, *, at_rest: bool) -> tuple[Energy, float]:
         """Prepare the next step. Returns the core's energy, and that of all for the safeguard."""

@@ -13,6 +13,7 @@ from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
 from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model
+from elastica_cli.solvers.threads import Workers
 
 BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.5
 _BRIGHTNESS_THRESHOLD, _COLOUR_THRESHOLD = 1.3, 1.8
@@ -31,12 +32,13 @@ def detail_threshold(model: Model, axis: int) -> float:
 
 
 def start_denoising(
-    observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model
+    observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model, workers: Workers
 ) -> None:
     """Fill the canvas `result` with a local Wiener estimate of the canvas `observed`."""
     axes, rows, stride = observed.shape
     height = rows - 2 * GHOST
-    for axis in range(axes):
+
+    def start_axis(axis: int) -> None:
         blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_REACH)
         load_kernel("start")(
             observed=observed,
@@ -52,6 +54,8 @@ def start_denoising(
             stride=stride,
             threshold=detail_threshold(model, axis),
         )
+
+    workers.map(start_axis, range(axes))
 
 
 def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArray) -> NDArray:

@@ -47,7 +47,7 @@ def test_the_sweep_has_the_energy_and_gradient_of_the_model(shape, stencil, boun
 def test_the_start_is_a_local_wiener_estimate(shape, boundary):
     f = np.random.default_rng(0).normal(0, 2, shape)
     model, result = Model(1, 0.5, 0.5, boundary=boundary), new_canvas(*shape)
-    start.start_denoising(on_canvas(f), result, new_canvas(*shape), shape[2], model)
+    start.start_denoising(on_canvas(f), result, new_canvas(*shape), shape[2], model, Workers())
     mode = "wrap" if boundary == "periodic" else "reflect"
     for axis, plane in enumerate(f):
         width = start.COLOUR_BLUR if axis else start.BRIGHTNESS_BLUR
