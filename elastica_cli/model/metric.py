@@ -35,7 +35,10 @@ class Metric(NamedTuple):
 
     def times(self, q: NDArray) -> NDArray:
         """qG."""
-        return np.stack([self.g11 * q[0] + self.g12 * q[1], self.g12 * q[0] + self.g22 * q[1]])
+        product = self.g12 * q[::-1]
+        product[0] += self.g11 * q[0]
+        product[1] += self.g22 * q[1]
+        return product
 
     def adjugate_over(self, divisor: NDArray | float) -> Metric:
         """adj(G)/divisor: G⁻¹ for the divisor g, and √g·G⁻¹ for √g."""

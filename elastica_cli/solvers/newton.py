@@ -10,11 +10,19 @@ from elastica_cli.model.metric import Metric
 _TOLERANCE = 1e-6
 # The problem is not convex, and for large β or τ a few pixels never meet the tolerance.
 _MAX_STEPS = 50
+# Few enough for the temporaries to stay in cache.
+_PIXELS_AT_ONCE = 8192
 
 
 def minimise_pointwise(p: NDArray, load: NDArray, alpha: float, tau: float) -> NDArray:
     """argmin over q of |q − p|²/2τ + √m(q) + load/√m(q) at every pixel, by Newton's method."""
     anchor, load = p.reshape(*p.shape[:2], 1, -1), load.reshape(1, -1)
+    runs = (np.s_[..., i : i + _PIXELS_AT_ONCE] for i in range(0, load.size, _PIXELS_AT_ONCE))
+    solved = [_newton(anchor[run], load[run], alpha, tau) for run in runs]
+    return np.concatenate(solved, axis=-1).reshape(p.shape)
+
+
+def _newton(anchor: NDArray, load: NDArray, alpha: float, tau: float) -> NDArray:
     solution = q = anchor.copy()
     unsettled = np.arange(load.size)
     for _ in range(_MAX_STEPS):
@@ -29,7 +37,7 @@ def minimise_pointwise(p: NDArray, load: NDArray, alpha: float, tau: float) -> N
         if not len(moving):
             break
     solution[..., unsettled] = q
-    return solution.reshape(p.shape)
+    return solution
 
 
 def _newton_update(q: NDArray, p: NDArray, load: NDArray, alpha: float, tau: float) -> NDArray:
