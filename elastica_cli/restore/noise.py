@@ -16,9 +16,11 @@ from elastica_cli.restore.source import Source
 from elastica_cli.restore.spectrum import noise_spectrum
 
 # The noise that an image without any is taken to have, as a share of its range.
-_FAINTEST = 1e-4
+_FAINTEST, _FAINTEST_BLURRED = 1e-4, 5e-4
+# Values further apart than this share of the range are a drawing's colours, not rounding.
+_COARSEST_STEP = 0.02
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-_MOST_STRIP_SAMPLES = 100_000
+_MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,16 @@ class Noise:
         return f"{'white' if self.is_white else 'correlated'} Gaussian noise, {level}"
 
 
-def measure_noise(source: Source, kind: str = "auto", sigma: float | None = None) -> Noise:
+def measure_noise(
+    source: Source, kind: str = "auto", sigma: float | None = None, *, blurred: bool = False
+) -> Noise:
     """Measure the noise. A given `sigma` sets its level, and leaves the rest to be measured."""
     lowest, highest = extremes = source.extremes()
     faintest = _FAINTEST * (highest - lowest or abs(highest) or 1)
+    if blurred:
+        # Deblurring amplifies even the rounding of samples, which flat areas do not show.
+        step = min(_smallest_step(source), _COARSEST_STEP * (highest - lowest))
+        faintest = max(_FAINTEST_BLURRED / _FAINTEST * faintest, step / math.sqrt(12))
     blocks = noisy_blocks(source, extremes)
     channels, photons = len(blocks), None
     if blocks.size:
@@ -82,11 +90,18 @@ def significant(number: float) -> float:
     return float(f"{number:.4g}")
 
 
+def _smallest_step(source: Source) -> float:
+    """The least difference between two values, in a sample of the first channel."""
+    stride = math.ceil(math.sqrt(math.prod(source.shape) / _MOST_SAMPLES))
+    steps = np.diff(to_fractions(np.unique(source.planes[0, ::stride, ::stride])))
+    return float(steps.min()) if len(steps) else 0.0
+
+
 def _level_of_strip(source: Source) -> float:
     """For an image too thin for blocks: from the median second difference along its length."""
     planes = source.planes if source.shape[1] >= source.shape[0] else source.planes.swapaxes(1, 2)
     if planes.shape[2] < SIDE or source.visible is not None:
         return 0.0
-    strip = to_fractions(planes[:, :, :_MOST_STRIP_SAMPLES])
+    strip = to_fractions(planes[:, :, :_MOST_SAMPLES])
     strip = mix_channels(opponent_axes(len(strip))[: source.axes], strip)
     return float(np.median(np.abs(np.diff(strip, 2)))) / (_MEDIAN_OF_ABSOLUTE_NORMAL * math.sqrt(6))

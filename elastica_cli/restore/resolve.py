@@ -49,7 +49,7 @@ def resolve(
     if not settings.by_hand or settings.refine or settings.noise or settings.sigma:
         # Weights by hand refer to the image as it is, unless stabilising was asked for.
         kind = settings.noise or ("gaussian" if settings.by_hand else "auto")
-        noise = measure_noise(source, kind, settings.sigma)
+        noise = measure_noise(source, kind, settings.sigma, blurred=kernel is not None)
     if noise and not settings.by_hand:
         resolved |= automatic_weights(resolved["model"], noise, kernel)
         resolved["strength"] = settings.strength or 1.0

@@ -55,6 +55,16 @@ def test_automatic_deblurring(clean, noise):
     assert psnr(refined.image, clean) > psnr(plain.image, clean) > psnr(blurred, clean) + 5
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_rounding_counts_as_noise_in_deblurring(scene, dtype):
+    clean = scene("signs", slice(0, 100), slice(0, 140))
+    blurred = from_fractions(add_noise(clean, blur="disk:3"), np.uint8)
+    result = deblur(from_fractions(blurred / 255, dtype), "disk:3")
+    assert result.converged
+    assert result.settings["sigma"] >= 0.99 / 255 / 12**0.5
+    assert psnr(result.image, clean) > psnr(blurred / 255, clean) + 6
+
+
 def test_without_refine_the_output_is_the_minimiser(noisy):
     result = denoise(noisy)
     reached = energy(result.image, noisy, **result.settings).total
