@@ -20,7 +20,6 @@ from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
-from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import Settings, parse_number
 
 Kernel = str | PathLike | ArrayLike
@@ -77,7 +76,7 @@ def add_noise(
     Returns unclipped floats, with full scale at 1.
     """
     return degrade(
-        checked_samples(image),
+        image,
         kernel=None if blur is None else load_kernel(blur),
         poisson=poisson,
         gaussian=gaussian,

@@ -84,7 +84,7 @@ class Blur:
 
 
 def blur(image: NDArray, kernel: NDArray, boundary: str) -> NDArray:
-    """Blur an H×W×C image, which is mirrored or repeated beyond its frame."""
+    """Blur an H×W or H×W×C image, which is mirrored or repeated beyond its frame."""
     planes = to_planes(image)
     operator = Blur(kernel, planes.shape, boundary)
     blurred = np.empty_like(planes)

@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.errors import SettingsError
+from elastica_cli.model.blur import blur, check_kernel_fits
 from elastica_cli.model.samples import to_fractions
+from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import parse_number, parse_value
 
 
 def degrade(
-    samples: NDArray,
+    samples: ArrayLike,
     *,
     kernel: NDArray | None = None,
     poisson: float | str | None = None,
@@ -26,6 +28,7 @@ def degrade(
     `poisson` is the number of photons at full scale, `gaussian` a standard deviation as a
     fraction of full scale, and `seed` anything that `numpy.random.default_rng` takes.
     """
+    samples = checked_samples(samples)
     photons, deviation = noise_levels(poisson, gaussian)
     boundary = parse_value("boundary", boundary)
     if deviation is not None and deviation > 1 and np.issubdtype(samples.dtype, np.integer):
@@ -40,10 +43,9 @@ def degrade(
         raise SettingsError(f"seed: must be a whole number, 0 or more, not {seed!r}") from None
 
     image = to_fractions(samples)
-    if not np.isfinite(image).all():
-        raise ImageError("the image holds NaN or infinity")
     if kernel is not None:
-        image = _blurred(image, kernel, boundary)
+        check_kernel_fits(kernel, image.shape)
+        image = blur(image, kernel, boundary)
     if photons is not None:
         try:
             image = random.poisson(np.maximum(image, 0) * photons) / photons
@@ -63,10 +65,3 @@ def noise_levels(poisson: object, gaussian: object) -> tuple[float | None, float
     if deviation is not None and deviation < 0:
         raise SettingsError(f"gaussian: must be 0 or more, not {deviation:g}")
     return photons, deviation
-
-
-def _blurred(image: NDArray, kernel: NDArray, boundary: str) -> NDArray:
-    from elastica_cli.model.blur import blur, check_kernel_fits
-
-    check_kernel_fits(kernel, image.shape)
-    return blur(np.atleast_3d(image), kernel, boundary).reshape(image.shape)

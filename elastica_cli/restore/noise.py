@@ -59,11 +59,12 @@ def measure_noise(
 ) -> Noise:
     """Measure the noise. A given `sigma` sets its level, and leaves the rest to be measured."""
     lowest, highest = extremes = source.extremes()
-    faintest = _FAINTEST * (highest - lowest or abs(highest) or 1)
+    span = highest - lowest or abs(highest) or 1
+    faintest = _FAINTEST * span
     if blurred:
         # Deblurring amplifies even the rounding of samples, which flat areas do not show.
         step = min(_smallest_step(source), _COARSEST_STEP * (highest - lowest))
-        faintest = max(_FAINTEST_BLURRED / _FAINTEST * faintest, step / math.sqrt(12))
+        faintest = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
     blocks = noisy_blocks(source, extremes)
     channels, photons = len(blocks), None
     if blocks.size:

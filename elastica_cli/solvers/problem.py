@@ -26,12 +26,13 @@ class Problem:
     def first_scene(self) -> NDArray:
         return self.blur.extend(self.observed) if self.blur else self.observed
 
+    def seen(self, scene: NDArray) -> NDArray:
+        """Ku."""
+        return self.blur.apply(scene) if self.blur else scene
+
     def residual(self, scene: NDArray) -> NDArray:
         """Ku − f."""
-        return (self.blur.apply(scene) if self.blur else scene) - self.observed
-
-    def trusted(self, residual: NDArray) -> NDArray:
-        return residual if self.trust is None else self.trust * residual
+        return self.seen(scene) - self.observed
 
     def counted(self, residual: NDArray) -> NDArray:
         """The samples whose squares make up the logged fidelity."""
@@ -39,4 +40,5 @@ class Problem:
 
     def back_project(self, residual: NDArray) -> NDArray:
         """Kᵀ(trust·residual): η times the gradient of the data term."""
-        return self.blur.adjoint(self.trusted(residual)) if self.blur else self.trusted(residual)
+        trusted = residual if self.trust is None else self.trust * residual
+        return self.blur.adjoint(trusted) if self.blur else trusted

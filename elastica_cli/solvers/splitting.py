@@ -108,7 +108,7 @@ class Splitting:
 
         def operator(scene: NDArray) -> NDArray:
             laplacian = divergence(gradient(scene, self._boundary), self._boundary)
-            data = problem.back_project(problem.residual(scene) + problem.observed)
+            data = problem.back_project(problem.seen(scene))
             return self._scheme.tau * data - self._model.eta * laplacian
 
         u, residual = self._u, right - operator(self._u)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
 from elastica_cli.compiled.loader import load_kernel
 from elastica_cli.model.blur import Blur
+from elastica_cli.model.differences import Spectral
 from elastica_cli.model.energy import Model
 from elastica_cli.solvers.threads import Workers
 
@@ -60,9 +61,7 @@ def start_denoising(
 
 def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArray) -> NDArray:
     """The minimiser of the energy with its regulariser made quadratic, by one linear filter."""
-    rows, columns = blur.grid
-    down, along = np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(columns)
-    minus_laplacian = (4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * along) ** 2)).astype("f")
+    minus_laplacian = Spectral(blur.grid, "periodic").minus_laplacian.astype("f")
     stiffness = np.float32(model.eta * (1 + 2 * model.beta / model.alpha))
     smoothing = stiffness * np.square(weights, dtype="f")[:, None, None] * minus_laplacian
     response = blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + smoothing)
