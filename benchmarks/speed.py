@@ -150,8 +150,8 @@ class Bench:
                 f"{ratio:.2f} of the time per pixel at 12",
             )
 
-    def kernels(self) -> None:
-        print(run([sys.executable, HERE / "kernels.py"]).output, end="")
+    def routines(self) -> None:
+        print(run([sys.executable, HERE / "routines.py"]).output, end="")
 
 
 def row(*cells: str) -> None:
@@ -159,7 +159,7 @@ def row(*cells: str) -> None:
 
 
 def main() -> None:
-    names = ("denoise", "refine", "deblur", "threads", "start", "size", "kernels")
+    names = ("denoise", "refine", "deblur", "threads", "start", "size", "routines")
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, nargs="?", default=HERE.parent / "sample_images")
     parser.add_argument("--only", nargs="+", choices=names, default=names)

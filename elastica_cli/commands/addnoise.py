@@ -35,7 +35,7 @@ def addnoise(**options: Any) -> int:
     INPUT is an image, a folder of images, or - for standard input. In a folder, each file's noise
     follows from the seed and its name. Integer outputs are clipped; use --depth float to avoid it.
     """
-    from elastica_cli.batch.degrading import DegradeTask, random_seed
+    from elastica_cli.batch.degrade_task import DegradeTask, random_seed
     from elastica_cli.batch.plan import names_one_output
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
@@ -51,7 +51,7 @@ def addnoise(**options: Any) -> int:
     kernel = None if blur is None else load_kernel(blur)
     jobs = running.plan(options, console, kernel=blur)
     task = DegradeTask(
-        running.codec_of(options),
+        running.image_io_of(options),
         kernel=kernel,
         kernel_name=blur,
         boundary=options["boundary"] or "reflect",

@@ -44,9 +44,9 @@ def compare(image: str, **options: Any) -> int:
     A setting reaches the models that have it. --eta is that of elastica and polyakov; ctv and vtv
     count on another scale, and get the matching value.
     """
-    from elastica_cli.batch.comparing import CompareTask
+    from elastica_cli.batch.compare_task import CompareTask
     from elastica_cli.batch.plan import plan_comparison
-    from elastica_cli.batch.restoring import RestoreTask
+    from elastica_cli.batch.restore_task import RestoreTask
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
     from elastica_cli.restore.comparison import MODELS, settings_by_model
@@ -61,8 +61,8 @@ def compare(image: str, **options: Any) -> int:
     blur = settings.kernel
     kernel = None if blur is None else load_kernel(blur)
     by_model = settings_by_model(replace(settings, kernel=None), deblurring=blur is not None)
-    codec = running.codec_of(options)
-    tasks = {model: RestoreTask(codec, by_model[model], kernel, blur) for model in MODELS}
+    image_io = running.image_io_of(options)
+    tasks = {model: RestoreTask(image_io, by_model[model], kernel, blur) for model in MODELS}
     job = plan_comparison(running.request_of(options, kernel=blur), MODELS, console.warn)
     table = Table(console, _EFFORT | QUALITY if searching else _EFFORT, "model")
-    return running.execute(CompareTask(codec, tasks), [job], options, console, table.show_row)
+    return running.execute(CompareTask(image_io, tasks), [job], options, console, table.show_row)

@@ -8,7 +8,7 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
-from elastica_cli.commands.restoring import restore_files, restoring_options
+from elastica_cli.commands.restore_files import restore_files, restoring_options
 
 
 @click.command(

@@ -34,7 +34,7 @@ def energy(**options: Any) -> int:
     total = area + beta * elastica + fidelity, where fidelity is 0 without --observed. Settings
     that are not named take the paper's values.
     """
-    from elastica_cli.batch.measuring import EnergyTask
+    from elastica_cli.batch.energy_task import EnergyTask
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
 
@@ -44,6 +44,6 @@ def energy(**options: Any) -> int:
         raise SettingsError("--kernel enters only the fidelity term; add --observed, or drop it")
     blur = None if options["observed"] is None else settings.kernel
     kernel = None if blur is None else load_kernel(blur)
-    task = EnergyTask(running.codec_of(options), replace(settings, kernel=None), kernel)
+    task = EnergyTask(running.image_io_of(options), replace(settings, kernel=None), kernel)
     table = Table(console, _TERMS if options["reference"] is None else _TERMS | QUALITY, "input")
     return running.execute(task, running.plan(options, console), options, console, table.show_row)

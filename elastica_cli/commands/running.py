@@ -13,9 +13,9 @@ from typing import Any
 import click
 
 from elastica_cli.batch.console import QUIET, Console
+from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.inputs import PIPE
 from elastica_cli.batch.jobs import Job, Task
-from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.plan import Request, plan_jobs
 from elastica_cli.batch.report import Report, Row
 from elastica_cli.batch.run import Resources, run_jobs
@@ -51,8 +51,8 @@ def start(options: Options) -> Console:
     return console
 
 
-def codec_of(options: Options) -> Codec:
-    return Codec(**_matching(Codec, options))
+def image_io_of(options: Options) -> ImageIO:
+    return ImageIO(**_matching(ImageIO, options))
 
 
 def request_of(options: Options, *, kernel: str | None = None, with_log: bool = False) -> Request:

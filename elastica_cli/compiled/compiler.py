@@ -1,4 +1,4 @@
-"""Turns a kernel's Python source into an object file that runs without Numba."""
+"""Turns a routine's Python source into an object file that runs without Numba."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from importlib import import_module
 import llvmlite.binding as llvm
 from numba import cfunc, config, types
 
-from elastica_cli.compiled.loader import MachineCode, target_machine
+from elastica_cli.compiled.machine import MachineCode, target_machine
 
 _TYPES = {
     "Floats": types.CPointer(types.float32),
@@ -47,11 +47,11 @@ def optimised_module(name: str) -> tuple[llvm.ModuleRef, str, dict[str, str]]:
     return llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, parameters
 
 
-def compile_kernel(name: str) -> MachineCode:
+def compile_routine(name: str) -> MachineCode:
     module, symbol, parameters = optimised_module(name)
     called = (function.name for function in module.functions if function.is_declaration)
     if outside := [callee for callee in called if not callee.startswith("llvm.")]:
         # Such calls would crash a later run, which does not load Numba. The usual cause is code
         # that can raise, such as a range with a variable step.
-        raise RuntimeError(f"the kernel {name} needs Numba's runtime: {outside}")
+        raise RuntimeError(f"the routine {name} needs Numba's runtime: {outside}")
     return MachineCode(symbol, parameters, target_machine().emit_object(module))

@@ -1,6 +1,6 @@
 """A Numba type for 16 float32 values that are computed as one.
 
-Kernels written with it are vector code by construction: LLVM maps each operation to the widest
+Routines written with it are vector code by construction: LLVM maps each operation to the widest
 registers that the processor has, and nothing depends on the auto-vectoriser's alias analysis.
 """
 

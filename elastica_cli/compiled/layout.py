@@ -1,4 +1,4 @@
-"""How arrays must lie in memory for the kernels, which check no bounds."""
+"""How arrays must lie in memory for the routines, which check no bounds."""
 
 from __future__ import annotations
 

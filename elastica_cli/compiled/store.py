@@ -1,4 +1,4 @@
-"""The cache of compiled kernels. It lies outside the install, which may be read-only."""
+"""The cache of compiled routines. It lies outside the install, which may be read-only."""
 
 from __future__ import annotations
 

@@ -20,5 +20,5 @@ class Execution:
     tile: int | None = None
     # Gets the fraction done, from any thread.
     on_progress: Callable[[float], None] | None = None
-    # Called before a kernel that is not in the cache is compiled.
+    # Called before a routine that is not in the cache is compiled.
     on_compile: Callable[[], None] | None = None

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import check_kernel_fits
 from elastica_cli.model.differences import gradient, to_planes
 from elastica_cli.model.energy import Region
@@ -50,7 +50,7 @@ def restore(
     resolved, noise = resolve(settings, source, kernel)
     task = Task(source, resolved, noise, kernel)
     for name in task.kernels:
-        load_kernel(name, execution.on_compile)
+        load_routine(name, execution.on_compile)
 
     started = time.perf_counter()
     image = np.empty(samples.shape, source.precision)

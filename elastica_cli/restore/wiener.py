@@ -18,7 +18,7 @@ from elastica_cli.compiled.layout import (
     aligned_zeros,
     whole_lanes,
 )
-from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.metric import opponent_axes
 from elastica_cli.solvers.threads import Workers
 
@@ -45,7 +45,7 @@ def filter_blocks(
 
     def filter_band(top: int) -> None:
         for axis in range(len(noisy)):
-            load_kernel("cosines")(
+            load_routine("cosines")(
                 noisy=noisy[axis],
                 guide=guide[axis],
                 sums=sums[axis],
@@ -77,7 +77,7 @@ def filter_groups(
     """Filter groups of patches that look alike in `likeness`, with the guide's covariance."""
     _, true_height, true_width = noisy.shape
     height, width = (max(size, SEARCH + PATCH) for size in noisy.shape[1:])
-    # The extra row is the lane that the kernel reads past the end.
+    # The extra row is the lane that the routine reads past the end.
     padding = ((0, 0), (0, height + 1 - true_height), (0, width - true_width))
     noisy, guide, likeness = (
         np.pad(planes, padding, "symmetric") for planes in (noisy, guide, likeness)
@@ -96,7 +96,7 @@ def filter_groups(
         band_rows = rows[(rows >= top) & (rows < top + _BAND)]
         references = (band_rows[:, None] * width + columns).ravel().astype(np.int32)
         members = np.empty(len(references) * GROUP_SIZE, np.int32)
-        load_kernel("matches")(
+        load_routine("matches")(
             guide=likeness,
             references=references,
             groups=members,
@@ -112,7 +112,7 @@ def filter_groups(
         uses[first : first + len(counts)] += counts
         scratch = ("patches", "spare", "matrix", "gains")
         for axis in range(len(noisy)):
-            load_kernel("groups")(
+            load_routine("groups")(
                 noisy=noisy[axis],
                 guide=guide[axis],
                 sums=sums[axis],

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.compiled.layout import CONVOLUTION_STRIP, LANES, aligned_zeros, whole_lanes
-from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur, kernel_margins
 from elastica_cli.solvers.problem import Problem
 
@@ -29,7 +29,7 @@ class Correlation:
 
     def __call__(self, source: NDArray, addend: NDArray, result: NDArray) -> None:
         planes = {"source": source, "addend": addend, "result": result}
-        load_kernel("convolve")(
+        load_routine("convolve")(
             **planes,
             **{
                 f"{name}_stride": plane.strides[0] // plane.itemsize

@@ -16,7 +16,7 @@ from elastica_cli.compiled.layout import (
     picture_on,
     sweep_scratch,
 )
-from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.energy import Model, Region
 from elastica_cli.solvers.start import border_indices
 from elastica_cli.solvers.threads import Workers
@@ -82,7 +82,7 @@ class Canvases:
         u[:, self._ghost_rows[0]] = u[:, self._ghost_rows[1]]
         u[:, :, self._ghost_columns[0]] = u[:, :, self._ghost_columns[1]]
         channels, height, width = self._shape
-        kernel = load_kernel("sweep")
+        kernel = load_routine("sweep")
 
         def sweep_band(band: tuple[int, int, NDArray]) -> None:
             kernel(

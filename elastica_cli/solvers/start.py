@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
-from elastica_cli.compiled.loader import load_kernel
+from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.differences import Spectral
 from elastica_cli.model.energy import Model
@@ -41,7 +41,7 @@ def start_denoising(
 
     def start_axis(axis: int) -> None:
         blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_REACH)
-        load_kernel("start")(
+        load_routine("start")(
             observed=observed,
             result=result,
             squares=spare,

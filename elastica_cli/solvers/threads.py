@@ -1,4 +1,4 @@
-"""Share tasks among threads. The kernels, NumPy and SciPy release the interpreter's lock."""
+"""Share tasks among threads. Our routines, NumPy and SciPy release the interpreter's lock."""
 
 from __future__ import annotations
 

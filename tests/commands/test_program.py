@@ -121,7 +121,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(elastica, image, line, code,
     assert list(Path().iterdir()) == [Path("a.png")]
 
 
-@pytest.mark.parametrize("place", ["batch.degrading.degrade", "commands.running.plan_jobs"])
+@pytest.mark.parametrize("place", ["batch.degrade_task.degrade", "commands.running.plan_jobs"])
 def test_a_traceback_needs_vv(elastica, image, monkeypatch, place):
     image("a.png")
     monkeypatch.setattr(f"elastica_cli.{place}", lambda *_, **__: 1 / 0)

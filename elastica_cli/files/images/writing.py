@@ -13,7 +13,7 @@ from elastica_cli.errors import ImageError
 from elastica_cli.files.atomic import atomic_write
 
 from .codecs import codec_of, one_line
-from .fitting import fitted_pages
+from .conversion import converted_pages
 from .formats import FORMATS, OutputOptions
 from .picture import CHANNELS_OF_COLOUR, Page, Picture
 
@@ -53,7 +53,7 @@ def write_image(
     Alpha and metadata come from `source`. Returns a note for each thing that was not kept.
     """
     check_writable(source, options)
-    pages, notes = fitted_pages(source, results, options)
+    pages, notes = converted_pages(source, results, options)
     if isinstance(destination, Path):
         with atomic_write(destination) as stream:
             if stream.seekable() and stream.readable():

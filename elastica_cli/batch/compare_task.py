@@ -8,10 +8,10 @@ from itertools import count
 
 from numpy.typing import NDArray
 
+from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.records import Record, quality_record
-from elastica_cli.batch.restoring import RestoreTask, part_of
+from elastica_cli.batch.restore_task import RestoreTask, part_of
 from elastica_cli.files.images import Page
 from elastica_cli.files.logs import write_table
 from elastica_cli.files.sheet import Sheet
@@ -28,13 +28,13 @@ _USUAL_TRIALS = 6
 
 @dataclass(frozen=True)
 class CompareTask:
-    codec: Codec
+    image_io: ImageIO
     tasks: Mapping[str, RestoreTask]
 
     def run(self, job: Job, execution: Execution) -> Outcome:
         jobs = [_job_of(model, job) for model in self.tasks]
-        picture = self.codec.read_input(jobs[0])
-        references = self.codec.read_partner(job.reference, picture)
+        picture = self.image_io.read_input(jobs[0])
+        references = self.image_io.read_partner(job.reference, picture)
         pages, reference = picture.pages, references[0]
         sheet = Sheet(pages[0], reference)
         sheet.add("Input", pages[0].samples, quality_record(pages[0].samples, reference))

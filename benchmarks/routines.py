@@ -1,4 +1,4 @@
-"""The compiled kernels on one thread: time per pixel per evaluation, and vector instructions."""
+"""The compiled routines on one thread: time per pixel per evaluation, and vector instructions."""
 
 import re
 from timeit import repeat
@@ -6,7 +6,7 @@ from timeit import repeat
 import numpy as np
 
 from elastica_cli.compiled.compiler import optimised_module
-from elastica_cli.compiled.loader import target_machine
+from elastica_cli.compiled.machine import target_machine
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model, regulariser_gradient
 from elastica_cli.solvers.fast import Fast

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.records import Record, file_record, quality_record
 from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.execution import Execution
@@ -23,7 +23,7 @@ def random_seed() -> int:
 
 @dataclass(frozen=True)
 class DegradeTask:
-    codec: Codec
+    image_io: ImageIO
     kernel: NDArray | None
     kernel_name: str | None
     boundary: str
@@ -34,8 +34,8 @@ class DegradeTask:
     """Off for a single named output, which then has the noise of `add_noise` with that seed."""
 
     def run(self, job: Job, execution: Execution) -> Outcome:
-        picture = self.codec.read_input(job)
-        references = self.codec.read_partner(job.reference, picture)
+        picture = self.image_io.read_input(job)
+        references = self.image_io.read_partner(job.reference, picture)
         random = self._generator(job)
         images = [
             degrade(
@@ -49,7 +49,7 @@ class DegradeTask:
             for page in picture.pages
         ]
         record = file_record(list(map(quality_record, images, references))) if job.reference else {}
-        losses = self.codec.write(job, picture, images)
+        losses = self.image_io.write(job, picture, images)
         return Outcome(
             record=record | {"settings": self._settings()}, warnings=(*picture.notes, *losses)
         )

@@ -23,7 +23,7 @@ restoring_options = shared.together(
 
 
 def restore_files(options: Mapping[str, Any], *, deblur: bool) -> int:
-    from elastica_cli.batch.restoring import RestoreTask, check_one_preset_fits
+    from elastica_cli.batch.restore_task import RestoreTask, check_one_preset_fits
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
 
@@ -36,7 +36,7 @@ def restore_files(options: Mapping[str, Any], *, deblur: bool) -> int:
         origin = "--kernel" if options["kernel"] else f"preset {options['preset']}: kernel"
         raise SettingsError(f"{origin} is for deblurring; use `elastica deblur`, or drop it")
     task = RestoreTask(
-        running.codec_of(options),
+        running.image_io_of(options),
         replace(settings, kernel=None),
         kernel=None if kernel is None else load_kernel(kernel),
         kernel_name=kernel,

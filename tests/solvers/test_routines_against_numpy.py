@@ -82,8 +82,8 @@ def test_the_compiled_data_term_matches_the_plain_blur(kernel_shape, shape, boun
 
 def test_a_kernel_is_compiled_once_and_then_loads_without_numba(tmp_path):
     code = (
-        "import sys; from elastica_cli.compiled.loader import load_kernel;"
-        "load_kernel('start', lambda: print('compiling')); print('numba' in sys.modules)"
+        "import sys; from elastica_cli.compiled.loader import load_routine;"
+        "load_routine('start', lambda: print('compiling')); print('numba' in sys.modules)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     environment |= {"NUMBA_DISABLE_JIT": "1", "NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"}

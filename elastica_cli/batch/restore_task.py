@@ -8,8 +8,8 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.records import Record, energy_record, file_record, quality_record
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.images import Page, Picture
@@ -24,7 +24,7 @@ from elastica_cli.settings import WEIGHTS, Settings
 
 @dataclass(frozen=True)
 class RestoreTask:
-    codec: Codec
+    image_io: ImageIO
     settings: Settings
     kernel: NDArray | None = None
     kernel_name: str | None = None
@@ -33,8 +33,8 @@ class RestoreTask:
     """Where the command ran, which a cluster's worker must know to find the kernel's file."""
 
     def run(self, job: Job, execution: Execution) -> Outcome:
-        picture = self.codec.read_input(job)
-        references = self.codec.read_partner(job.reference, picture)
+        picture = self.image_io.read_input(job)
+        references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
         results = [
@@ -58,7 +58,7 @@ class RestoreTask:
     ) -> Outcome:
         """Write the job's files, and say how it went."""
         record = file_record(list(map(self._record, results, references)))
-        losses = self.codec.write(
+        losses = self.image_io.write(
             job,
             picture,
             [result.image for result in results],

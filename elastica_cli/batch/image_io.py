@@ -23,7 +23,7 @@ from elastica_cli.files.images import (
 
 
 @dataclass(frozen=True)
-class Codec:
+class ImageIO:
     """How images are read and written."""
 
     max_pixels: int

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
+from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.pictures import Codec
 from elastica_cli.batch.records import energy_record, file_record, quality_record
 from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.restore.execution import Execution
@@ -16,14 +16,14 @@ from elastica_cli.settings import Settings
 
 @dataclass(frozen=True)
 class EnergyTask:
-    codec: Codec
+    image_io: ImageIO
     settings: Settings
     kernel: NDArray | None = None
 
     def run(self, job: Job, execution: Execution) -> Outcome:
-        picture = self.codec.read_input(job)
-        observations = self.codec.read_partner(job.observed, picture)
-        references = self.codec.read_partner(job.reference, picture)
+        picture = self.image_io.read_input(job)
+        observations = self.image_io.read_partner(job.observed, picture)
+        references = self.image_io.read_partner(job.reference, picture)
         pages = [
             energy_record(evaluate(page.samples, self.settings, observed, self.kernel))
             | quality_record(page.samples, reference)

@@ -12,13 +12,13 @@ from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import bands, from_fractions, full_scale, to_fractions
 
 from .formats import FORMATS, Format, OutputOptions
-from .keeping import held_by, profile_fits, stripped
+from .metadata_rules import held_by, profile_fits, stripped
 from .picture import Page, Picture
 
 _DTYPE_OF_DEPTH = {"8": np.uint8, "16": np.uint16, "float": np.float32}
 
 
-def fitted_pages(
+def converted_pages(
     source: Picture, results: Sequence[NDArray], options: OutputOptions
 ) -> tuple[list[Page], list[str]]:
     """The pages to write, and notes on what they lost."""
