@@ -55,12 +55,6 @@ def test_a_cut_off_stack_never_loses_pages_in_silence(settings):
         assert "cut" in refusal(whole[:end])
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("save", [npy_file, tiff_file])
-def test_values_that_are_not_finite_are_refused(save, value):
-    assert "NaN or infinite" in refusal(save(np.array([[0.5, value]], np.float32)))
-
-
 @pytest.mark.parametrize("format", FORMATS)
 def test_the_pixel_limit_is_exact(format):
     assert "--max-pixels" in refusal(file_of(format), max_pixels=1999)

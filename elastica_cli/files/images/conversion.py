@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import bands, from_fractions, full_scale, to_fractions
 
 from .formats import FORMATS, Format, OutputOptions
 from .metadata_rules import held_by, profile_fits, stripped
+from .missing import still_missing, with_missing
 from .picture import Page, Picture
 
 _DTYPE_OF_DEPTH = {"8": np.uint8, "16": np.uint16, "float": np.float32}
@@ -38,7 +38,11 @@ def converted_pages(
             page = replace(page, storage=page.storage._replace(white=None))
         if options.strip:
             page = replace(page, metadata=stripped(page.metadata))
-        page = _with_samples(page, np.atleast_3d(result), dtype, window, notes)
+        result = np.atleast_3d(result)
+        missing = still_missing(page, result)
+        known = result if missing is None else np.where(missing, 0, result)
+        filled = _with_samples(page, known, dtype, window, notes)
+        page = with_missing(filled, page, missing, format, notes)
         page = _with_colour(_with_alpha(page, format, notes), format, notes)
         pages.append(_with_metadata(page, format, notes))
     if options.quality is not None and not format.holds("quality"):
@@ -66,13 +70,18 @@ def _own_range(pages: Sequence[Page]) -> tuple[float, float] | None:
     dtype = pages[0].samples.dtype
     if dtype.kind != "f" and dtype.itemsize <= 2:
         return None
-    low = min(0.0, *(float(page.samples.min()) for page in pages)) / full_scale(dtype)
-    high = max(0.0, *(float(page.samples.max()) for page in pages)) / full_scale(dtype)
-    if dtype.kind == "f" and (low < -1 or high > 2):
-        # Noise and highlights overshoot too, but only in a few samples.
-        glimpses = (page.samples[::4, ::4] for page in pages)
-        if np.mean([np.mean((glimpse < -1) | (glimpse > 2)) for glimpse in glimpses]) > 0.01:
-            return low, high
+    low = high = 0.0
+    count = outside = 0
+    for page in pages:
+        missing = page.missing
+        known = page.samples if missing is None else page.samples[~missing]
+        low = min(low, float(known.min(initial=0)) / full_scale(dtype))
+        high = max(high, float(known.max(initial=0)) / full_scale(dtype))
+        count += known.size
+        outside += int(np.count_nonzero(known < -1) + np.count_nonzero(known > 2))
+    # Noise and highlights overshoot too, but only in a few samples.
+    if dtype.kind == "f" and outside > 0.01 * count:
+        return low, high
     return (low, high) if 0 < high - low < 1 / 255 and dtype.kind != "f" else None
 
 
@@ -84,8 +93,6 @@ def _with_samples(
     notes: list[str],
 ) -> Page:
     lowest, highest = float(result.min()), float(result.max())
-    if not np.isfinite([lowest, highest]).all():
-        raise ImageError("the result holds NaN or infinite values, so it was not written")
     if window is not None and dtype != page.samples.dtype:
         low, high = window
         samples = np.empty(result.shape, dtype)
@@ -132,6 +139,8 @@ def _with_metadata(page: Page, format: Format, notes: list[str]) -> Page:
         notes.append(f"the ICC profile is not for {page.colour.upper()} pixels and was left out")
         metadata = metadata.without("icc")
     metadata, lost = held_by(format, metadata)
+    if page.mosaic and not format.holds("mosaic"):
+        lost.append("the mark of a colour mosaic")
     if lost:
         notes.append(f"{format.label} cannot hold {', '.join(lost)}; left out")
     return replace(page, metadata=metadata)

@@ -46,7 +46,7 @@ FORMATS = {
         "TIFF",
         ".tif .tiff .btf",
         "8 16 float",
-        "grey cmyk channels pages alpha icc exif xmp resolution tiff_tags stack",
+        "grey cmyk channels pages alpha icc exif xmp resolution tiff_tags stack no_data mosaic",
     ),
     "webp": Format("WebP", ".webp", "8", "alpha quality icc exif xmp", 16383),
     "avif": Format("AVIF", ".avif", "8 16", "grey alpha quality icc exif xmp code_points", 32768),

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import BinaryIO
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from . import pillow
 from .metadata import LABELS, NO_UNIT, Resolution, resolution_of
@@ -34,7 +38,14 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
         notes.append("only the main picture was read, not its previews, gain map or second view")
     if any(body.startswith(_EXTENDED_XMP) for _, body in segments):
         notes.append("the extended part of the XMP was left out")
-    return Picture((pillow.page_of(image, metadata, lossy=True),), "jpeg", tuple(notes))
+    page = pillow.page_of(image, metadata, lossy=True)
+    return Picture((replace(page, quantisation=luminance_table(image)),), "jpeg", tuple(notes))
+
+
+def luminance_table(image: Any) -> NDArray | None:
+    """The quantisation table of the first component of an opened JPEG."""
+    table = image.quantization.get(image.layer[0][3])
+    return None if table is None else np.reshape(table, (8, 8))
 
 
 def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:

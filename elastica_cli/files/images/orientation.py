@@ -25,6 +25,8 @@ def upright(page: Page) -> Page:
         metadata = metadata._replace(exif=upright_exif(metadata.exif, orientation))
     if orientation >= 5 and (resolution := metadata.resolution):
         metadata = metadata._replace(resolution=resolution._replace(x=resolution.y, y=resolution.x))
+    if orientation >= 5 and page.quantisation is not None:
+        page = replace(page, quantisation=page.quantisation.T)
     return replace(
         page,
         samples=_turned(page.samples, orientation),

@@ -44,6 +44,22 @@ class Page:
     storage: Storage = field(default_factory=Storage)
     # What a premultiplied file held beyond colour × alpha, to be added back when it is written.
     glow: NDArray | None = None
+    # The value in `samples` that marks missing data, as NaN and infinity always do.
+    no_data: float | None = None
+    # The file says that this is an undeveloped colour mosaic.
+    mosaic: bool = False
+    # A JPEG's luminance table, 8×8 in natural order, turned with the page.
+    quantisation: NDArray | None = None
+
+    @property
+    def missing(self) -> NDArray | None:
+        """Which samples are NaN, infinite or no-data; None if there are none."""
+        if self.samples.dtype.kind != "f" and self.no_data is None:
+            return None
+        missing = ~np.isfinite(self.samples)
+        if self.no_data is not None:
+            missing |= self.samples == self.no_data
+        return missing if missing.any() else None
 
     @property
     def visible(self) -> NDArray | None:

@@ -99,10 +99,5 @@ def _checked(page: Page) -> Page:
 
 
 def _plain(pixels: NDArray) -> NDArray:
-    """Finite, contiguous, and in this machine's byte order."""
-    pixels = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
-    if pixels.dtype.kind == "f":
-        with np.errstate(invalid="ignore"):
-            if not np.isfinite([pixels.min(), pixels.max()]).all():
-                raise ImageError("it holds NaN or infinite values; replace them with numbers first")
-    return pixels
+    """Contiguous, and in this machine's byte order."""
+    return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -13,18 +14,21 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from elastica_cli.errors import ImageError
 from elastica_cli.limits import MAX_PAGES
+from elastica_cli.model.samples import full_scale
 
 from .formats import ADVICE
 from .ifd import Dialect, DirectoryReader
 from .levels import stretched, unpremultiplied
 from .metadata import Metadata
+from .missing import as_sample
 from .picture import CHANNELS_OF_COLOUR, Colour, Page, Picture, Storage
 from .refusals import CUT_OFF, check_size, too_many_pixels
-from .tiff_tags import STORAGE_TAGS, metadata_of
+from .tiff_tags import NO_DATA, STORAGE_TAGS, metadata_of
 
 _COLOURS: dict[int, Colour] = {
     PHOTOMETRIC.MINISWHITE: "grey",
     PHOTOMETRIC.MINISBLACK: "grey",
+    PHOTOMETRIC.CFA: "grey",
     PHOTOMETRIC.RGB: "rgb",
     PHOTOMETRIC.PALETTE: "rgb",
     PHOTOMETRIC.YCBCR: "rgb",
@@ -73,7 +77,8 @@ def _full_size_pages(
         raise ImageError(CUT_OFF)
     first = every_page[0]
     children = [child.aspage() for child in first.pages or ()]
-    if first.is_dng or any(page.photometric in _SENSOR_DATA for page in (first, *children)):
+    behind_preview = any(child.photometric in _SENSOR_DATA for child in children)
+    if first.is_dng or first.photometric == PHOTOMETRIC.LINEAR_RAW or behind_preview:
         raise ImageError(ADVICE["raw"])
     pages = [page for page in every_page if not page.is_reduced and not page.is_mask]
     # Some files lead with a thumbnail and keep the image below it.
@@ -143,7 +148,16 @@ def _page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata) -> 
         pixels, base, storage = np.dstack([colours, extra]), 3, storage._replace(white=None)
     elif white:
         pixels = stretched(pixels, white)
-    page = Page(pixels, None, colour, metadata, storage)
+    page = Page(
+        pixels,
+        None,
+        colour,
+        metadata,
+        storage,
+        no_data=_no_data(stored, pixels.dtype),
+        mosaic=stored.photometric == PHOTOMETRIC.CFA,
+        quantisation=_quantisation(stored),
+    )
     page = _with_alpha_apart(page, base, stored.extrasamples)
     if stored.photometric == PHOTOMETRIC.MINISWHITE:
         return replace(
@@ -153,6 +167,33 @@ def _page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata) -> 
     if stored.photometric == PHOTOMETRIC.YCBCR and (storage.planar or not storage.lossy):
         return replace(page, samples=_rgb_of_ycbcr(page.samples))
     return page
+
+
+def _no_data(stored: tifffile.TiffPage, dtype: np.dtype) -> float | None:
+    if stored.photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISWHITE):
+        return None
+    try:
+        value = float(stored.tags.valueof(NO_DATA, "").replace(",", "."))
+    except (ValueError, AttributeError):
+        return None
+    white = _white(stored)
+    return as_sample(float(np.rint(value / white * full_scale(dtype))) if white else value, dtype)
+
+
+def _quantisation(stored: tifffile.TiffPage) -> NDArray | None:
+    if stored.compression not in _JPEG:
+        return None
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    from .jpeg import luminance_table
+
+    stored.parent.filehandle.seek(stored.dataoffsets[0])
+    strip = stored.parent.filehandle.read(min(stored.databytecounts[0], 1 << 16))
+    head = stored.jpegtables[:-2] + strip[2:] if stored.jpegtables else strip
+    try:
+        return luminance_table(JpegImageFile(io.BytesIO(head)))
+    except (SyntaxError, OSError):  # A kind of JPEG that only tifffile decodes
+        return None
 
 
 def _white(stored: tifffile.TiffPage) -> int | None:

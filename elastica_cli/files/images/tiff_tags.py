@@ -9,14 +9,14 @@ from .exif import ORIENTATION, build_exif, parse_exif, tagged_resolution
 from .ifd import BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, Dialect, Directory, Tag
 from .metadata import Metadata
 
-DESCRIPTION, SOFTWARE, XMP, ICC = 270, 305, 700, 34675
+DESCRIPTION, SOFTWARE, XMP, ICC, NO_DATA = 270, 305, 700, 34675, 42113
 
 # These describe how the pixels are stored, so the writer makes its own.
 STORAGE_TAGS = frozenset(
     {254, 255, 256, 257, 258, 259, 262, 263, 264, 265, 266, 273, 277, 278, 279, 280, 281, 284}
     | {288, 289, 290, 291, 292, 293, 317, 320, 321, 322, 323, 324, 325, 326, 327, 328, 330, 338}
     | {339, 340, 341, 347, 400, *range(512, 522), 529, 530, 531, 532, 32995, 32996, 32997, 32998}
-    | {40965, 50674}
+    | {40965, NO_DATA, 50674}
 )
 _RESOLUTION_TAGS = frozenset({282, 283, 296})
 _EXIF_TAGS = frozenset(

@@ -12,6 +12,8 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, EXTRASAMPLE
 
+from elastica_cli.model.samples import full_scale
+
 from .ifd import (
     ASCII,
     EXIF_TAG,
@@ -25,7 +27,7 @@ from .ifd import (
 )
 from .levels import bit_packed, narrowed, premultiplied
 from .picture import CHANNELS_OF_COLOUR, Page
-from .tiff_tags import tags_of, updated_stack
+from .tiff_tags import NO_DATA, tags_of, updated_stack
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
@@ -112,7 +114,7 @@ def _settings_of(page: Page, tags: Directory, dialect: Dialect) -> dict[str, Any
         kind = EXTRASAMPLE.ASSOCALPHA if page.storage.premultiplied else EXTRASAMPLE.UNASSALPHA
         extras.insert((page.storage.alpha_index or page.samples.shape[2]) - base, kind)
     settings: dict[str, Any] = {
-        "photometric": _PHOTOMETRIC[page.colour],
+        "photometric": "cfa" if page.mosaic else _PHOTOMETRIC[page.colour],
         "extrasamples": extras or None,
         "iccprofile": page.metadata.icc,
         "extratags": [_extra_tag(code, tags, dialect) for code in tags],
@@ -123,6 +125,10 @@ def _settings_of(page: Page, tags: Directory, dialect: Dialect) -> dict[str, Any
     if page.metadata.stack:  # By name, so that it may follow a description in plain words.
         stack = updated_stack(page.metadata.stack, page.samples.dtype.name)
         settings["extratags"].append(("ImageDescription", ASCII, 0, stack, True))
+    if (no_data := page.no_data) is not None:
+        if bits := _packed_bits(page):
+            no_data = round(no_data / full_scale(page.samples.dtype) * (2**bits - 1))
+        settings["extratags"].append((NO_DATA, ASCII, 0, str(no_data).removesuffix(".0"), True))
     if base + len(extras) > 1:
         settings["planarconfig"] = "separate" if page.storage.planar else "contig"
     if resolution := page.metadata.resolution:
