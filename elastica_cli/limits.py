@@ -1,7 +1,8 @@
 """The largest inputs that are accepted. Each lies well above real use."""
 
-# Over all the pages of one file. `--max-pixels` changes it.
+# Of one page. `--max-pixels` changes it, and a lower one counts all pages together.
 MAX_PIXELS = 500_000_000
+MAX_STACK_PIXELS = 20_000_000_000
 MAX_CHANNELS = 1024
 MAX_PAGES = 100_000
 MAX_KERNEL_SIDE = 1025

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.records import Record, file_record, quality_record
+from elastica_cli.files.images import Page
+from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.execution import Execution
 
@@ -37,22 +40,37 @@ class DegradeTask:
         picture = self.image_io.read_input(job)
         references = self.image_io.read_partner(job.reference, picture)
         random = self._generator(job)
-        images = [
-            degrade(
-                page.samples,
-                kernel=self.kernel,
-                poisson=self.poisson,
-                gaussian=self.gaussian,
-                seed=random,
-                boundary=self.boundary,
-            )
-            for page in picture.pages
-        ]
-        record = file_record(list(map(quality_record, images, references))) if job.reference else {}
-        losses = self.image_io.write(job, picture, images)
+        qualities: list[Record] = []
+
+        def images() -> Iterator[NDArray]:
+            for page, reference in zip(picture.pages, references, strict=True):
+                image = self._degraded(page, random)
+                qualities.append(quality_record(image, reference))
+                yield image
+
+        losses = self.image_io.write(job, picture, images())
+        record = file_record(qualities) if job.reference else {}
         return Outcome(
             record=record | {"settings": self._settings()}, warnings=(*picture.notes, *losses)
         )
+
+    def _degraded(self, page: Page, random: np.random.Generator) -> NDArray:
+        """Missing samples stay as they are, and a blur sees an ordinary value in their place."""
+        samples, missing = page.samples, page.missing
+        if missing is not None:
+            usual = 0 if missing.all() else np.median(samples[~missing])
+            samples = np.where(missing, np.array(usual).astype(samples.dtype), samples)
+        image = degrade(
+            samples,
+            kernel=self.kernel,
+            poisson=self.poisson,
+            gaussian=self.gaussian,
+            seed=random,
+            boundary=self.boundary,
+        )
+        if missing is not None:
+            image[missing] = to_fractions(page.samples[missing])
+        return image
 
     def _generator(self, job: Job) -> np.random.Generator:
         if not self.seed_by_name:

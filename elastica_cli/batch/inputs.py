@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from elastica_cli.batch.jobs import Job
 from elastica_cli.errors import ImageError, SettingsError
-from elastica_cli.files.images.formats import ADVICE, HEIC_SUFFIXES, IMAGE_SUFFIXES, RAW_SUFFIXES
+from elastica_cli.files.images.formats import ADVICE, FOREIGN_SUFFIXES, IMAGE_SUFFIXES, RAW_SUFFIXES
 
 PIPE = "-"
 
@@ -96,14 +96,15 @@ def _expand(argument: str) -> list[Path]:
 def _images_among(
     files: list[Job], folder: Path, recursive: bool, warn: Callable[[str], None]
 ) -> list[Job]:
-    """Other files are passed over in silence, except for photographs that cannot be read."""
+    """Other files are passed over in silence, except for images that cannot be read."""
     images = [job for job in files if job.fault or has_image_suffix(job.name)]
-    suffixes = Counter(Path(job.name).suffix.lower() for job in files)
-    hints = [
-        f"passed over {count}, as {ADVICE[kind]}"
-        for kind, known in (("raw", RAW_SUFFIXES), ("heic", HEIC_SUFFIXES))
-        if (count := sum(suffixes[suffix] for suffix in known))
-    ]
+    names = [job.name.lower() for job in files]
+    suffixes = Counter("".join(Path(n).suffixes[-1 - n.endswith(".gz") :]) for n in names)
+    raw = sum(suffixes[suffix] for suffix in RAW_SUFFIXES)
+    hints = [f"passed over {raw}, as {ADVICE['raw']}"] if raw else []
+    if foreign := sorted(suffixes.keys() & FOREIGN_SUFFIXES):
+        counts = ", ".join(f"{suffixes[suffix]} {suffix}" for suffix in foreign)
+        hints.append(f"passed over {counts}, which are not read; convert them to TIFF first")
     if not images:
         hints = hints or ([] if recursive else ["-r looks in sub-folders too"])
         raise SettingsError("; ".join([f"{folder}: the folder holds no image", *hints]))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -25,6 +27,10 @@ class Job:
     to_stdout: bool = False
     format: str | None = None
     """None keeps the input's format."""
+    suffix: str = ""
+    """As --format gave it, for standard output."""
+    renamed: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """The outputs' names for the OME files in the input's folder, which may refer to each other."""
     log: Path | None = None
     plot: Path | None = None
     preset: Path | None = None
@@ -35,10 +41,18 @@ class Job:
     skip: bool = False
     fault: str | None = None
     """Why the job is known to fail before it starts."""
+    staged: Path | None = None
+    """Where to leave the image, if another process is to give it the output's name."""
 
     @property
     def label(self) -> str:
         return "standard input" if self.source is None else str(self.source)
+
+    @property
+    def in_place(self) -> bool:
+        if self.source is None or self.output is None:
+            return False
+        return os.path.realpath(self.source) == os.path.realpath(self.output)
 
     @property
     def side_files(self) -> dict[str, Path]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from elastica_cli.batch import guards
+from elastica_cli.batch.companions import with_companions
 from elastica_cli.batch.inputs import PIPE, Partners, find_inputs, has_image_suffix, is_one_file
 from elastica_cli.batch.jobs import Job
 from elastica_cli.errors import ImageError, SettingsError
@@ -52,6 +53,7 @@ def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
         return jobs
 
     jobs = _with_outputs(jobs, request.destination, request.format, one_file)
+    jobs = with_companions(jobs)
     _check_depth(jobs[0].format, request.depth)
     if request.log is not None:
         jobs = _with_side_files(jobs, "log", request.log, _LOG_SUFFIXES, ".csv", one_file)
@@ -122,7 +124,7 @@ def _with_outputs(
     if destination == PIPE:
         if not one_file:
             raise SettingsError("-o - takes one input file; give a folder for several")
-        return [replace(jobs[0], to_stdout=True, format=chosen)]
+        return [replace(jobs[0], to_stdout=True, format=chosen, suffix=suffix or "")]
     if one_file and names_one_output(destination):
         named = format_of_suffix(Path(destination).suffix.lower())
         if chosen not in (None, named):

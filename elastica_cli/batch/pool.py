@@ -18,6 +18,8 @@ from elastica_cli.batch import worker
 from elastica_cli.batch.jobs import Job, Observer, Outcome, Task, failure
 
 _SECONDS_TO_STOP = 0.5
+_MOST_IN_ONE_WAIT = 60 if sys.platform == "win32" else sys.maxsize
+_SECONDS_BETWEEN_ROUNDS = 0.01
 
 
 @dataclass
@@ -46,7 +48,7 @@ def run_in_pool(
                 # A worker that has just died is noticed below, by the end of its pipe.
                 with contextlib.suppress(OSError):
                     hand.connection.send((jobs[hand.index], hand.threads))
-            for connection in wait(list(busy)):
+            for connection in _ready(list(busy)):
                 hand = busy[connection]
                 message = _receive(hand, jobs[hand.index])
                 if isinstance(message, Outcome):
@@ -58,6 +60,17 @@ def run_in_pool(
                     observer.advanced(hand.index, message)
     finally:
         _stop_all(idle, list(busy.values()))
+
+
+def _ready(connections: list[Any]) -> list[Any]:
+    """Waits for any number of connections, though Windows takes only so many at once."""
+    if len(connections) <= _MOST_IN_ONE_WAIT:
+        return wait(connections)
+    starts = range(0, len(connections), _MOST_IN_ONE_WAIT)
+    groups = [connections[start : start + _MOST_IN_ONE_WAIT] for start in starts]
+    while not (ready := [each for group in groups for each in wait(group, 0)]):
+        time.sleep(_SECONDS_BETWEEN_ROUNDS)
+    return ready
 
 
 def _context(task: Task) -> Any:

@@ -31,7 +31,7 @@ _EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
 @shared.overwrite
 @shared.dry_run
 @shared.threads
-@shared.max_pixels
+@shared.reading
 @shared.tile
 @shared.messages
 def compare(image: str, **options: Any) -> int:

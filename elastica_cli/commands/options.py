@@ -76,7 +76,9 @@ encoding = together(
         type=click.Choice(["8", "16", "float"], case_sensitive=False),
         help="Bits per sample.  [default: as the input]",
     ),
-    _whole("--quality", low=1, high=100, help="From 1 to 100, for JPEG, WebP and AVIF."),
+    _whole(
+        "--quality", low=1, high=100, help="From 1 to 100, for JPEG, WebP, AVIF, HEIC and JPEG XL."
+    ),
     _flag("--strip", help="Leave out EXIF, GPS and XMP; keep the colour profile."),
 )
 
@@ -126,12 +128,20 @@ max_pixels = _whole(
     "--max-pixels", low=1, default=MAX_PIXELS, help=f"Refuse more.  [default: {MAX_PIXELS}]"
 )
 
+axes = click.option(
+    "--axes",
+    metavar="LETTERS",
+    help="The axes of a .npy or FITS input, such as CYX, ZYX or TYXC.  [default: YX, YXC]",
+)
+
+reading = together(axes, max_pixels)
+
 batch = together(
     _flag("-r", "--recursive", help="Take the images in sub-folders too."),
     dry_run,
     threads,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-    max_pixels,
+    reading,
 )
 
 messages = together(

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import click
@@ -20,6 +20,8 @@ from elastica_cli.batch.plan import Request, plan_jobs
 from elastica_cli.batch.report import Report, Row
 from elastica_cli.batch.run import Resources, run_jobs
 from elastica_cli.errors import SettingsError
+from elastica_cli.files.images.axes import parse_axes
+from elastica_cli.files.images.codecs import quieten_libraries
 from elastica_cli.model.kernels import is_shape
 
 Options = Mapping[str, Any]
@@ -35,6 +37,7 @@ def start(options: Options) -> Console:
     """Set how much is said, and refuse options that contradict each other."""
     console = click.get_current_context().ensure_object(Console)
     console.verbosity = QUIET if options["quiet"] else options["verbose"]
+    quieten_libraries()
     for pair in _CLASHES:
         if all(options.get(name) for name in pair):
             first, second = (f"--{name.replace('_', '-')}" for name in pair)
@@ -52,7 +55,10 @@ def start(options: Options) -> Console:
 
 
 def image_io_of(options: Options) -> ImageIO:
-    return ImageIO(**_matching(ImageIO, options))
+    axes = options.get("axes")
+    return replace(
+        ImageIO(**_matching(ImageIO, options)), axes=None if axes is None else parse_axes(axes)
+    )
 
 
 def request_of(options: Options, *, kernel: str | None = None, with_log: bool = False) -> Request:

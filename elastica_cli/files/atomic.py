@@ -35,6 +35,17 @@ def partial_path(path: Path) -> Path:
     return path.with_name(f".{path.name[:48]}.{checksum:08x}.part")
 
 
+def staged_path(path: Path) -> Path:
+    """Where a whole file may wait to become `path`."""
+    return partial_path(Path(os.path.realpath(path))).with_suffix(".ready")
+
+
+def adopt_staged(path: Path) -> None:
+    staged = staged_path(path)
+    _set_mode(staged, stat.S_IMODE(path.stat().st_mode))
+    staged.replace(os.path.realpath(path))
+
+
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
     partial = partial_path(path)

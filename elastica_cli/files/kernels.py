@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import os
 import re
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,8 @@ from elastica_cli.settings import parse_number
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,9}[!?])")
+_NUMBER = re.compile(r"[-+−]?([\d.][-+\d./eE%]*|nan|inf(inity)?)", re.IGNORECASE)
+_WORD = re.compile(r"(?!nan|inf)[^\W\d]{3}", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -49,7 +52,7 @@ def parse_kernel_text(text: str) -> NDArray:
     if error := _SPREADSHEET_ERROR.search(text):
         number = text.count("\n", 0, error.start()) + 1
         raise SettingsError(f"line {number}: {error[0]} is a spreadsheet error; put a number there")
-    lines = _lines_with_numbers(text)
+    lines = _without_title(_lines_with_numbers(text))
     separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), " ")
     if separator == "\t" and any(re.search(r",\s*\t|\t\s*,", line) for line in lines.values()):
         separator = ","
@@ -64,7 +67,7 @@ def parse_kernel_text(text: str) -> NDArray:
         if len(cells) != width:
             raise SettingsError(
                 f"line {number} has {len(cells)} cells but line {first} has {width}; "
-                "make the rows equally long, and start a title with #"
+                "make the rows equally long"
             )
     return np.array([[_weight(number, cell) for cell in cells] for number, cells in rows.items()])
 
@@ -83,8 +86,8 @@ def _read_weights(path: Path) -> NDArray:
         if "--max-pixels" in str(error):
             raise SettingsError(f"the limit is {MAX_KERNEL_SIDE} pixels across") from None
         raise
-    page, *others = picture.pages
-    if others or page.samples.shape[2] not in (1, 3):
+    page = picture.pages[0]
+    if len(picture.pages) > 1 or page.samples.shape[2] not in (1, 3):
         raise SettingsError("a kernel must be one grey or RGB picture, or one 2-D array")
     weights = page.samples.mean(axis=2, dtype=np.float64)
     return weights if page.alpha is None else weights * page.alpha.reshape(weights.shape)
@@ -104,6 +107,19 @@ def _lines_with_numbers(text: str) -> dict[int, str]:
     if not lines:
         raise SettingsError("the file holds no numbers")
     return lines
+
+
+def _without_title(lines: dict[int, str]) -> dict[int, str]:
+    """Lines of words above the table are its title or column names."""
+    rows = dict(dropwhile(lambda entry: _is_title(entry[1]), lines.items()))
+    return rows or lines
+
+
+def _is_title(line: str) -> bool:
+    """A row with one slip in it is no title: dropping it would change the kernel."""
+    cells = re.findall(r"[^\s,;\"]+", line)
+    words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+    return 2 * len(words) > len(cells) or (bool(words) and bool(_WORD.match(cells[0])))
 
 
 def _cells(number: int, line: str, separator: str) -> list[str]:

@@ -76,3 +76,27 @@ def test_missing_dask_names_the_extra(elastica, image, monkeypatch):
     image("in/a.png")
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert elastica(f"{LINE} -o out --scheduler unused").refused(2, "`cluster`")
+
+
+def test_a_job_that_runs_twice_restores_its_own_input_once(elastica, image, tree, monkeypatch):
+    from distributed import LocalCluster
+
+    from elastica_cli.batch import cluster
+
+    def twice(*arguments, run=cluster.run_job):  # As when a worker dies after writing
+        run(*arguments)
+        return run(*arguments)
+
+    image("in/a.png")
+    assert elastica(f"{LINE} -o expected").code == 0
+    monkeypatch.setattr(cluster, "run_job", twice)
+    settings = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+    with LocalCluster(
+        **settings, dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+    ) as local:
+        line = f"{LINE} -o in --overwrite --scheduler {local.scheduler_address}"
+        assert elastica(line).code == 0
+        assert tree("in") == tree("expected")
+        monkeypatch.setattr("elastica_cli.batch.releases.own_release", lambda: ("3.99", "9"))
+        assert elastica(line).refused(2, "Python", "3.99")
+        assert tree("in") == tree("expected")

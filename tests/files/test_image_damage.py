@@ -108,7 +108,7 @@ def test_any_png_chunks_give_metadata_that_can_be_written(chunks):
 
     assert parsed(b"".join(pack_chunk(*chunk) for chunk in chunks)) == chunks
     metadata, _ = metadata_of(chunks)
-    again, notes = metadata_of(parsed(pack_metadata(metadata)))
+    again, notes = metadata_of(parsed(pack_metadata(metadata, 3, 8)))
     assert (again.png_text, again.xmp or None, notes) == (
         metadata.png_text,
         metadata.xmp or None,

@@ -56,7 +56,7 @@ def test_odd_sizes_and_grey_survive_every_format(tmp_path, shape, format):
     pixels = pixels_of(path)
     assert pixels.shape[:2] == shape[:2]
     assert pixels.shape[2] == shape[2] or format in ("webp", "gif")
-    assert np.ptp(pixels, axis=2).max() == 0 and abs(pixels.astype(int) - 100).max() <= 1
+    assert np.ptp(pixels, axis=2).max() == 0 and abs(255 * to_fractions(pixels) - 100).max() < 1.01
 
 
 @pytest.mark.parametrize("format", ["png", "tiff", "pnm", "npy"])

@@ -110,6 +110,7 @@ def test_webp_keeps_graded_alpha_and_refuses_animation(formats):
 def test_reading_prints_nothing(formats):
     program = (
         "import pathlib, sys; from elastica_cli.files.images import read_image\n"
+        "from elastica_cli.files.images.codecs import quieten_libraries; quieten_libraries()\n"
         "for name in sys.argv[1:]: read_image(pathlib.Path(name))"
     )
     paths = [

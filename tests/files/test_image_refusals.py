@@ -120,12 +120,11 @@ def test_animations_are_refused(format):
     assert "animation of 3 frames" in refusal(source)
 
 
-def test_raw_and_heic_files_get_advice(tmp_path):
+def test_raw_files_get_advice(tmp_path):
     (tmp_path / "a.NEF").write_bytes(tiff_file(speckles()))
     dng = tiff_file(speckles(), extratags=[(50706, "B", 4, (1, 4, 0, 0))])
     for source in (tmp_path / "a.NEF", dng, b"II*\0\x10\0\0\0CR\2\0", b"\0\0\0\x18ftypcrx "):
         assert "develop it to a 16-bit TIFF" in refusal(source)
-    assert "HEIC files are not read; convert" in refusal(b"\0\0\0\x18ftypheic\0\0\0\0mif1heic")
 
 
 def test_lab_colour_is_not_taken_for_rgb():

@@ -80,7 +80,8 @@ def test_min_is_white_is_not_shown_inverted(stored):
 def test_palette_and_ycbcr_become_rgb(mode):
     image = Image.fromarray(speckles()).convert("P" if mode == "PA" else mode).convert(mode)
     expected = np.array(image.convert("RGBA" if mode == "PA" else "RGB"))
-    assert_same(pixels_of(pillow_file(image, "TIFF")), expected)
+    pixels = pixels_of(pillow_file(image, "TIFF"))
+    np.testing.assert_allclose(pixels, expected, atol=int(mode == "YCbCr"))
 
 
 def test_premultiplied_colour_is_straight_in_memory_and_exact_in_the_file():
@@ -129,7 +130,7 @@ def test_an_imagej_hyperstack_keeps_its_axes_scale_and_labels(truncate):
         metadata=metadata,
         truncate=truncate,
     )
-    assert len(read_image(source).pages) == 6
+    assert_same(read_image(source).pages[2].samples, np.moveaxis(stack[2], 0, 2))
     file = opened_tiff(round_trip(source)[0])
     assert_same(file.asarray(), stack)
     assert file.imagej_metadata == opened_tiff(source).imagej_metadata

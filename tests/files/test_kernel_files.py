@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,7 +95,9 @@ def test_text_as_people_save_it(tmp_path, text, encoding):
     [
         ("# nothing", "no numbers"),
         ("1 2\n\n3", "line 3 has 1 cells but line 1 has 2"),
-        ("x,y\n1,2", "line 1: 'x'"),
+        ("x,y", "line 1: 'x'"),
+        ("1,O,1\n1,2,1", "line 1: 'O'"),
+        ("1,2\ntotal,sum", "line 2: 'total'"),
         ("1,2\n#DIV/0!,3", "line 2: #DIV/0!"),
         ("1,,2", "line 1: ''"),
         ("0,25\n0,5\n0,25", "decimal commas"),
@@ -159,3 +164,33 @@ def test_any_shape_is_centred_or_refused(form, size, angle):
     else:
         assert kernel == pytest.approx(kernel[::-1, ::-1])
         assert (kernel.shape[0] % 2, kernel.shape[1] % 2, kernel.sum()) == pytest.approx((1, 1, 1))
+
+
+@pytest.mark.parametrize("title", ["PSF of camera 2", "x,y", '"Blur; 3 px",,\nleft,right', "Run 7"])
+def test_a_title_above_the_table_is_passed_over(tmp_path, title):
+    (tmp_path / "k.csv").write_text(f"{title}\n1,3\n")
+    assert load_kernel(tmp_path / "k.csv").tolist() == [[0.25, 0.75]]
+
+
+HOST = """
+import logging, sys, threading, warnings
+from PIL import Image
+from elastica_cli.files.kernels import load_kernel
+def state():
+    levels = [logging.getLogger(name).level for name in ("", "PIL", "tifffile", "imagecodecs")]
+    return Image.MAX_IMAGE_PIXELS, list(warnings.filters), warnings.showwarning, levels
+Image.MAX_IMAGE_PIXELS = 2
+before, seen = state(), []
+reader = threading.Thread(target=lambda: seen.extend(map(load_kernel, sys.argv[1:])))
+reader.start()
+while reader.is_alive():
+    assert state() == before
+assert state() == before and len(seen) == len(sys.argv) - 1
+"""
+
+
+def test_reading_a_kernel_image_never_touches_the_settings_of_the_host(tmp_path):
+    paths = [tmp_path / f"k.{suffix}" for suffix in ("png", "jpg", "tif", "bmp", "webp")]
+    for path in paths:
+        Image.new("L", (3, 3), 200).save(path)
+    assert subprocess.run([sys.executable, "-c", HOST, *paths]).returncode == 0

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import struct
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
 from . import pillow
+from .boxes import boxes_of
+from .formats import OutputOptions
 from .levels import narrowed, stretched
 from .metadata import LABELS
+from .outgoing import Outgoing
 from .picture import Page, Picture, Storage, page_from_interleaved
 from .refusals import check_still
 
@@ -68,22 +69,14 @@ def _coding_flags(content: bytes) -> list[int]:
 
 def _properties(content: bytes, wanted: bytes) -> list[bytes]:
     for name, preamble in ((b"meta", 4), (b"iprp", 0), (b"ipco", 0)):
-        content = next((body for kind, body in _boxes(content) if kind == name), b"")[preamble:]
-    return [body for kind, body in _boxes(content) if kind == wanted]
+        content = next(
+            (body for kind, body in boxes_of(content, whole=False) if kind == name), b""
+        )[preamble:]
+    return [body for kind, body in boxes_of(content, whole=False) if kind == wanted]
 
 
-def _boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:
-    position = 0
-    while position + 8 <= len(content):
-        size, kind = struct.unpack_from(">I4s", content, position)
-        if size < 8:
-            return
-        yield kind, content[position + 8 : position + size]
-        position += size
-
-
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    (page,) = pages
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    (page,), quality = pages, options.quality
     deep = page.samples.itemsize > 1
     code_points = (page.metadata.colour_chunks or {}).get(b"cICP", b"")[:2]
     # Without its profile a picture looks wrong, so the profile counts for more than depth.
@@ -118,8 +111,10 @@ def _write_without_metadata(
         pixels = narrowed(pixels, 2**bits - 1)
         if page.storage.white != 2**bits - 1:
             notes.append("AVIF cannot hold more than 12 bits; the depth was reduced")
-    if page.colour == "grey" and quality not in (None, 100):  # imagecodecs ignores it for grey.
-        notes.append("deep or wide-gamut grey AVIF is always lossless; --quality has no effect")
+    if page.colour == "grey":  # Only some releases of imagecodecs heed the quality for grey.
+        if quality not in (None, 100):
+            notes.append("deep or wide-gamut grey AVIF is always lossless; --quality has no effect")
+        quality = 100
     primaries, transfer = (
         code_points if len(code_points) == 2 else (_SRGB_PRIMARIES, _SRGB_TRANSFER)
     )

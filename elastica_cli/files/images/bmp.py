@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
 from typing import BinaryIO
 
 from . import pillow
+from .formats import OutputOptions
 from .metadata import INCH, NO_UNIT, Metadata, resolution_of
-from .picture import Page, Picture
+from .outgoing import Outgoing
+from .picture import Picture
 
 _FILE_HEADER_BYTES = 14
 
@@ -31,7 +32,7 @@ def _embedded_profile(stream: BinaryIO) -> bytes | None:
     return stream.read(min(length, 32 << 20)) or None
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
     (page,) = pages
     resolution = page.metadata.resolution
     fits = resolution and resolution.unit != NO_UNIT and max(resolution.per_inch()) < 10**7

@@ -2,36 +2,77 @@
 
 from __future__ import annotations
 
+import io
+import os
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
+from elastica_cli.errors import ImageError
+
+from .formats import FORMATS
+
 if TYPE_CHECKING:
-    from .picture import Page, Picture
+    from .formats import OutputOptions
+    from .outgoing import Outgoing
+    from .picture import Picture
+
+_quiet = threading.Event()
+_muting = threading.Lock()
 
 
 class Codec(Protocol):
     """What the module named after a format provides."""
 
-    def read(self, stream: BinaryIO, max_pixels: int) -> Picture: ...
+    def read(self, stream: BinaryIO, max_pixels: int, *axes: str) -> Picture:
+        """Only a format that holds `axes` gets them. Pages in a `Series` keep the stream open."""
 
-    def write(self, stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+    def write(self, stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
         """Writes pages that were fitted to the format, and returns notes on any further loss."""
 
 
 def codec_of(format: str) -> Codec:
-    _quieten_libraries()
-    return cast(Codec, import_module(f".{format}", __package__))
+    try:
+        return cast(Codec, import_module(f".{format}", __package__))
+    except ImportError as error:
+        if not (library := FORMATS[format].library):
+            raise
+        raise ImageError(
+            f"{FORMATS[format].label} needs {library}; "
+            "install it with: pip install 'elastica-cli[formats]'"
+        ) from error
 
 
-def _quieten_libraries() -> None:
-    """What matters in a damaged file becomes our own error or note, so theirs are noise."""
+def quieten_libraries() -> None:
+    """What matters in a damaged file becomes our own error or note, so theirs are noise.
+
+    This holds for the whole process, so only the command calls it, never the Python functions.
+    """
     import logging
 
-    warnings.filterwarnings("ignore", module=r"PIL\.|tifffile|imagecodecs")
+    _quiet.set()
+    warnings.filterwarnings("ignore", module=r"PIL\.|tifffile|imagecodecs|astropy|pillow_heif")
     for library in ("PIL", "tifffile", "imagecodecs"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Once libraries are to be quiet, drops what one prints straight to the terminal."""
+    if not _quiet.is_set():
+        yield
+        return
+    with _muting, open(os.devnull, "wb") as nowhere, redirect_stdout(io.StringIO()):  # noqa: PTH123
+        errors = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(errors, 2)
+            os.close(errors)
 
 
 def one_line(error: BaseException) -> str:

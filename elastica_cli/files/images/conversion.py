@@ -2,111 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.samples import bands, from_fractions, full_scale, to_fractions
+from elastica_cli.model.samples import from_fractions, to_fractions
 
-from .formats import FORMATS, Format, OutputOptions
+from .depth import target_dtype, window_of, with_result
+from .formats import Format, OutputOptions
+from .hyperstack import in_file_order, parted
 from .metadata_rules import held_by, profile_fits, stripped
-from .missing import still_missing, with_missing
+from .outgoing import Outgoing
 from .picture import Page, Picture
-
-_DTYPE_OF_DEPTH = {"8": np.uint8, "16": np.uint16, "float": np.float32}
 
 
 def converted_pages(
-    source: Picture, results: Sequence[NDArray], options: OutputOptions
-) -> tuple[list[Page], list[str]]:
-    """The pages to write, and notes on what they lost."""
-    format = FORMATS[options.format]
-    pages: list[Page] = []
-    notes: list[str] = []
-    dtypes = [_target_dtype(page.samples.dtype, format, options.depth) for page in source.pages]
-    retyped = [p for p, dtype in zip(source.pages, dtypes, strict=True) if p.samples.dtype != dtype]
-    window = _own_range(retyped) if retyped and dtypes[0].kind != "f" else None
-    for page, result, dtype in zip(source.pages, results, dtypes, strict=True):
-        if options.depth is None and dtype != page.samples.dtype:
-            notes.append(
-                f"{format.label} cannot hold {_depth_name(page)} samples; "
-                f"they were reduced to {8 * dtype.itemsize} bits"
-            )
-        if options.depth is not None or dtype != page.samples.dtype:
-            page = replace(page, storage=page.storage._replace(white=None))
-        if options.strip:
-            page = replace(page, metadata=stripped(page.metadata))
-        result = np.atleast_3d(result)
-        missing = still_missing(page, result)
-        known = result if missing is None else np.where(missing, 0, result)
-        filled = _with_samples(page, known, dtype, window, notes)
-        page = with_missing(filled, page, missing, format, notes)
-        page = _with_colour(_with_alpha(page, format, notes), format, notes)
-        pages.append(_with_metadata(page, format, notes))
+    source: Picture,
+    results: Iterable[NDArray],
+    options: OutputOptions,
+    notes: list[str],
+    folder: Path | None,
+) -> Outgoing:
+    """The pages to write. Each adds to `notes` what it lost, and may have to wait in `folder`."""
+    format, window = options.target, window_of(source, options)
+    layout = source.layout if format.holds("stack") else None
     if options.quality is not None and not format.holds("quality"):
         notes.append(f"--quality has no effect on {format.label}")
-    return pages, notes
+
+    def convert(page: Page, result: NDArray) -> Page:
+        if options.strip:
+            page = replace(page, metadata=stripped(page.metadata))
+        page, result = _with_plain_levels(page, result, format, notes)
+        page = with_result(page, result, window, options, notes)
+        page = _with_colour(_with_alpha(page, format, notes), format, notes)
+        return _with_metadata(page, format, notes)
+
+    def pages() -> Iterator[Page]:
+        for index, result in zip(range(len(source.pages)), results, strict=True):
+            whole = source.pages[index], np.atleast_3d(result)
+            for part in parted(*whole) if layout else [whole]:
+                yield convert(*part)
+
+    outlines = [each._replace(dtype=target_dtype(each.dtype, options)) for each in source.outlines]
+    if layout is None:
+        return Outgoing(pages(), outlines)
+    planes = [
+        outline._replace(shape=(*outline.shape[:2], outline.shape[2] // len(numbers)))
+        for outline, numbers in zip(outlines, layout, strict=True)
+        for _ in numbers
+    ]
+    return Outgoing(in_file_order(pages(), layout, folder), planes)
 
 
-def _target_dtype(dtype: np.dtype, format: Format, depth: str | None) -> np.dtype:
-    if depth is not None:
-        stays = depth == "float" and dtype == np.float64
-        return dtype if stays else np.dtype(_DTYPE_OF_DEPTH[depth])
-    if format.has_depth("float"):
-        return dtype
-    return np.dtype(np.uint16 if dtype.itemsize > 1 and format.has_depth("16") else np.uint8)
-
-
-def _depth_name(page: Page) -> str:
-    dtype, white = page.samples.dtype, page.storage.white
-    bits = white.bit_length() if white else 8 * dtype.itemsize
-    return {"f": "float", "i": f"signed {bits}-bit"}.get(dtype.kind, f"{bits}-bit")
-
-
-def _own_range(pages: Sequence[Page]) -> tuple[float, float] | None:
-    """The range of measurements that would come out all white or black as fractions."""
-    dtype = pages[0].samples.dtype
-    if dtype.kind != "f" and dtype.itemsize <= 2:
-        return None
-    low = high = 0.0
-    count = outside = 0
-    for page in pages:
-        missing = page.missing
-        known = page.samples if missing is None else page.samples[~missing]
-        low = min(low, float(known.min(initial=0)) / full_scale(dtype))
-        high = max(high, float(known.max(initial=0)) / full_scale(dtype))
-        count += known.size
-        outside += int(np.count_nonzero(known < -1) + np.count_nonzero(known > 2))
-    # Noise and highlights overshoot too, but only in a few samples.
-    if dtype.kind == "f" and outside > 0.01 * count:
-        return low, high
-    return (low, high) if 0 < high - low < 1 / 255 and dtype.kind != "f" else None
-
-
-def _with_samples(
-    page: Page,
-    result: NDArray,
-    dtype: np.dtype,
-    window: tuple[float, float] | None,
-    notes: list[str],
-) -> Page:
-    lowest, highest = float(result.min()), float(result.max())
-    if window is not None and dtype != page.samples.dtype:
-        low, high = window
-        samples = np.empty(result.shape, dtype)
-        for band in bands(result):
-            samples[band] = from_fractions((result[band] - low) / (high - low), dtype)
-        scale = full_scale(page.samples.dtype)
-        notes.append(f"values from {low * scale:g} to {high * scale:g} became black to white")
-        return replace(page, samples=samples)
-    if dtype.kind == "u":
-        if page.samples.dtype.kind == "f" and (lowest < -0.002 or highest > 1.002):
-            notes.append("values outside 0 to 1 were clipped; a float TIFF or .npy keeps them")
-        elif page.samples.dtype.kind == "i" and lowest < 0:
-            notes.append("negative values were clipped; a TIFF or .npy keeps them")
-    return replace(page, samples=from_fractions(result, dtype))
+def _with_plain_levels(
+    page: Page, result: NDArray, format: Format, notes: list[str]
+) -> tuple[Page, NDArray]:
+    """Makes 0 black and 1 white, for a format that cannot say otherwise."""
+    if page.storage.min_is_white and not format.holds("tiff_tags"):
+        notes.append(f"{format.label} cannot say that 0 is white, so the values were inverted")
+        if not page.storage.inverted:
+            no_data = None if page.no_data is None else 1 - page.no_data
+            page, result = replace(page, samples=1 - page.samples, no_data=no_data), 1 - result
+    chunks = page.metadata.colour_chunks or {}
+    if chunks.get(b"cICP", b"")[3:] == b"\0" and not format.holds("colour_chunks"):
+        notes.append(f"the samples' narrow range was widened to full range for {format.label}")
+        level = 1 / 255 if page.samples.itemsize == 1 else 256 / 65535
+        full = {**chunks, b"cICP": chunks[b"cICP"][:3] + b"\1"}
+        page = replace(page, metadata=page.metadata._replace(colour_chunks=full))
+        result = (result - 16 * level) / (219 * level)
+    return page, result
 
 
 def _with_alpha(page: Page, format: Format, notes: list[str]) -> Page:
@@ -139,7 +106,7 @@ def _with_metadata(page: Page, format: Format, notes: list[str]) -> Page:
         notes.append(f"the ICC profile is not for {page.colour.upper()} pixels and was left out")
         metadata = metadata.without("icc")
     metadata, lost = held_by(format, metadata)
-    if page.mosaic and not format.holds("mosaic"):
+    if page.mosaic and page.storage.compression and not format.holds("mosaic"):
         lost.append("the mark of a colour mosaic")
     if lost:
         notes.append(f"{format.label} cannot hold {', '.join(lost)}; left out")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -15,52 +16,93 @@ class OutputOptions:
     depth: str | None = None  # "8", "16" or "float"
     quality: int | None = None
     strip: bool = False
+    suffix: str = ""  # Some formats have a variant for each of their suffixes.
+    name: str | None = None  # Of the output, for metadata that names files
+    renamed: Mapping[str, str] = field(default_factory=dict)  # Its neighbours' outputs, by input
+
+    @property
+    def target(self) -> Format:
+        format = FORMATS[self.format]
+        return format._replace(**_VARIANTS.get((self.format, self.suffix), {}))
 
 
 class Format(NamedTuple):
     label: str
     suffixes: str
-    depths: str
+    types: str  # Of its samples, by NumPy's codes
     features: str
     longest_side: int = 2**31 - 1
+    library: str | None = None  # If it comes with the extra `formats`
 
     def holds(self, feature: str) -> bool:
         return feature in self.features.split()
 
     def has_depth(self, depth: str) -> bool:
-        return depth in self.depths.split()
+        return TYPE_OF_DEPTH[depth] in self.types
 
 
+TYPE_OF_DEPTH = {"8": "u1", "16": "u2", "float": "f4"}
+_INTEGERS = "u1 u2 u4 u8 i1 i2 i4 i8"
+_ANY = f"{_INTEGERS} f2 f4 f8"
 FORMATS = {
     "png": Format(
-        "PNG", ".png", "8 16", "grey alpha icc exif xmp resolution colour_chunks png_text", 10**6
+        "PNG", ".png", "u1 u2", "grey alpha icc exif xmp resolution colour_chunks png_text", 10**6
     ),
     "jpeg": Format(
         "JPEG",
         ".jpg .jpeg .jpe .jfif .mpo",
-        "8",
+        "u1",
         "grey cmyk quality icc exif xmp resolution jpeg_segments",
         65500,
     ),
     "tiff": Format(
         "TIFF",
         ".tif .tiff .btf",
-        "8 16 float",
+        _ANY,
         "grey cmyk channels pages alpha icc exif xmp resolution tiff_tags stack no_data mosaic",
     ),
-    "webp": Format("WebP", ".webp", "8", "alpha quality icc exif xmp", 16383),
-    "avif": Format("AVIF", ".avif", "8 16", "grey alpha quality icc exif xmp code_points", 32768),
-    "bmp": Format("BMP", ".bmp", "8", "grey alpha resolution"),
-    "pnm": Format("PNM", ".pnm .ppm .pgm .pbm", "8 16", "grey"),
-    "gif": Format("GIF", ".gif", "8", "grey alpha", 65535),
-    "npy": Format("NumPy", ".npy", "8 16 float", "grey cmyk channels alpha"),
+    "webp": Format("WebP", ".webp", "u1", "alpha quality icc exif xmp", 16383),
+    "avif": Format("AVIF", ".avif", "u1 u2", "grey alpha quality icc exif xmp code_points", 32768),
+    "bmp": Format("BMP", ".bmp", "u1", "grey alpha resolution"),
+    "pnm": Format("PNM", ".pnm .ppm .pgm .pbm", "u1 u2", "grey"),
+    "gif": Format("GIF", ".gif", "u1", "grey alpha", 65535),
+    "npy": Format("NumPy", ".npy", _ANY, "grey cmyk channels pages alpha axes"),
+    "heic": Format(
+        "HEIC",
+        ".heic .heif .hif",
+        "u1 u2",
+        "grey alpha quality icc exif xmp code_points",
+        16384,
+        "pillow-heif",
+    ),
+    "jxl": Format("JPEG XL", ".jxl", "u1 u2 f2 f4", "grey alpha quality icc exif xmp", 2**30),
+    "jp2": Format(
+        "JPEG 2000",
+        ".jp2 .jpf .jpx .j2k .j2c .jpc",
+        "u1 u2 i1 i2",
+        "grey cmyk channels alpha icc exif xmp resolution",
+    ),
+    "exr": Format("OpenEXR", ".exr", "f2 f4", "grey channels alpha", library="OpenEXR"),
+    "fits": Format(
+        "FITS",
+        ".fits .fit .fts",
+        f"{_INTEGERS} f4 f8",
+        "grey channels pages axes no_data",
+        library="astropy",
+    ),
+}
+_CODESTREAM = {"label": "a bare JPEG 2000 codestream", "features": "grey channels alpha"}
+_VARIANTS: dict[tuple[str, str], dict[str, Any]] = {
+    ("pnm", ".ppm"): {"label": "PPM", "features": ""},
+    ("pnm", ".pgm"): {"label": "PGM", "features": "grey only_grey"},
+    ("pnm", ".pbm"): {"label": "PBM", "features": "grey only_grey", "types": "u1"},
+    **{("jp2", suffix): _CODESTREAM for suffix in (".j2k", ".j2c", ".jpc")},
 }
 
 _FORMAT_OF_SUFFIX = {
     suffix: name for name, format in FORMATS.items() for suffix in format.suffixes.split()
 }
 IMAGE_SUFFIXES = frozenset(_FORMAT_OF_SUFFIX)
-HEIC_SUFFIXES = frozenset({".heic", ".heif", ".hif"})
 RAW_SUFFIXES = frozenset(
     {".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".dng", ".erf", ".iiq", ".kdc", ".mef"}
     | {".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".rw2", ".rwl", ".sr2", ".srf"}
@@ -70,9 +112,15 @@ RAW_SUFFIXES = frozenset(
 ADVICE = {
     "raw": "camera raw files are not read; develop it to a 16-bit TIFF first, "
     "for example with darktable or RawTherapee",
-    "heic": "HEIC files are not read; convert it to PNG or TIFF first, "
-    "for example with heif-convert or your photo application's export",
 }
+# Images, in formats that are not read. A folder's other files are passed over in silence.
+FOREIGN_SUFFIXES = frozenset(
+    {".dcm", ".dicom", ".ima", ".nii", ".nii.gz", ".nrrd", ".mha", ".mhd", ".mrc", ".dm3", ".dm4"}
+    | {".czi", ".lif", ".lsm", ".nd2", ".oib", ".oir", ".ims", ".vsi", ".svs", ".ndpi", ".stk"}
+    | {".fz", ".fits.gz", ".fit.gz", ".xisf", ".ser", ".npz", ".h5", ".hdf5", ".raw"}
+    | {".psd", ".psb", ".xcf", ".tga", ".pcx", ".ico", ".qoi", ".dds", ".jxr", ".wdp", ".jph"}
+    | {".hdr", ".pfm", ".pam", ".dpx", ".cin", ".sgi", ".ras", ".apng", ".avifs", ".heics"}
+)
 
 HEAD_BYTES = 64
 _SIGNATURES = (
@@ -88,6 +136,10 @@ _SIGNATURES = (
     ("bmp", rb"BM.{12}[\x0c-\x7c]\0\0\0"),
     ("pnm", rb"P[1-6][\s#]"),
     ("npy", rb"\x93NUMPY"),
+    ("jxl", rb"\xff\x0a|\0\0\0\x0cJXL "),
+    ("jp2", rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  "),
+    ("exr", rb"v/1\x01"),
+    ("fits", rb"SIMPLE  ="),
 )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -10,8 +9,10 @@ import numpy as np
 from PIL import Image
 
 from . import pillow
+from .formats import OutputOptions
 from .metadata import Metadata
-from .picture import Page, Picture
+from .outgoing import Outgoing
+from .picture import Picture
 from .refusals import check_still
 
 
@@ -22,7 +23,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     return Picture((pillow.page_of(image, Metadata()),), "gif", notes)
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
     (page,) = pages
     image = pillow.image_of(replace(page, alpha=None))
     notes = []

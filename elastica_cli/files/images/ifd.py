@@ -14,12 +14,13 @@ from typing import BinaryIO, NamedTuple
 from elastica_cli.errors import ImageError
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+UTF8 = 129  # EXIF 3.0
 EXIF_TAG, GPS_TAG, INTEROP_TAG = 34665, 34853, 40965
 OFFSET_TYPES = {LONG: "I", 13: "I", LONG8: "Q", 18: "Q"}
 
 _INTEGER_TYPES = {BYTE: "B", SHORT: "H", **OFFSET_TYPES}
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4}
-_SIZES |= {16: 8, 17: 8, 18: 8}
+_SIZES |= {16: 8, 17: 8, 18: 8, UTF8: 1}
 _CHILDREN = {None: (EXIF_TAG, GPS_TAG), EXIF_TAG: (INTEROP_TAG,)}
 _MOST_ENTRIES = 4096
 

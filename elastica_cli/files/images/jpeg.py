@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -10,12 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import pillow
+from .formats import OutputOptions
 from .metadata import LABELS, NO_UNIT, Resolution, resolution_of
-from .picture import Page, Picture
+from .outgoing import Outgoing
+from .picture import Picture
 
 DEFAULT_QUALITY = 95
 
-_KEPT_SEGMENTS = {"APP13": b"\xff\xed", "COM": b"\xff\xfe"}  # IPTC and comments
+# The writer makes these anew, or they tell of pictures that follow the main one.
+_NOT_COPIED = {
+    "APP0": (b"JFIF\0", b"JFXX\0"),
+    "APP1": (b"Exif\0", b"http://ns.adobe.com/"),
+    "APP2": (b"ICC_PROFILE\0", b"MPF\0", b"urn:iso:std:iso:ts:21496"),
+    "APP11": (b"",),
+    "APP14": (b"Adobe",),
+}
 _EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/"
 _MOST_BYTES = {"exif": 65527, "xmp": 65504, "icc": 255 * 65519}
 
@@ -24,9 +32,11 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     image = pillow.open_image(stream, "JPEG", max_pixels)
     segments: list[tuple[str, bytes]] = getattr(image, "applist", [])
     kept = b"".join(
-        _KEPT_SEGMENTS[name] + (len(body) + 2).to_bytes(2) + body
+        bytes([0xFF, 0xFE if name == "COM" else 0xE0 + int(name[3:])])
+        + (len(body) + 2).to_bytes(2)
+        + body
         for name, body in segments
-        if name in _KEPT_SEGMENTS
+        if not body.startswith(_NOT_COPIED.get(name, ()))
     )
     # Pillow's own "dpi" is 72 wherever it finds none.
     x, y = image.info.get("jfif_density", (0, 0))
@@ -36,6 +46,8 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     notes = []
     if any(name == "APP2" and body.startswith(b"MPF\0") for name, body in segments):
         notes.append("only the main picture was read, not its previews, gain map or second view")
+    if any(name == "APP11" for name, _ in segments):
+        notes.append("APP11 (content credentials or HDR layers) fits only the old pixels; left out")
     if any(body.startswith(_EXTENDED_XMP) for _, body in segments):
         notes.append("the extended part of the XMP was left out")
     page = pillow.page_of(image, metadata, lossy=True)
@@ -48,8 +60,8 @@ def luminance_table(image: Any) -> NDArray | None:
     return None if table is None else np.reshape(table, (8, 8))
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    (page,) = pages
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    (page,), quality = pages, options.quality
     metadata = page.metadata
     lost = [
         name for name, most in _MOST_BYTES.items() if len(getattr(metadata, name) or b"") > most

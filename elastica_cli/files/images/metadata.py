@@ -31,6 +31,15 @@ def resolution_of(x: float | Fraction, y: float | Fraction, unit: int) -> Resolu
     return None if unit == NO_UNIT and x == y == 1 else Resolution(Fraction(x), Fraction(y), unit)
 
 
+class Native(NamedTuple):
+    """What only one format can hold, in a form that only its reader and writer know."""
+
+    format: str  # Its label
+    label: str | None  # None if it is not missed in another format
+    content: Any
+    bare: Any = None  # What --strip leaves of the content
+
+
 class Metadata(NamedTuple):
     icc: bytes | None = None
     exif: bytes | None = None  # A TIFF structure, without JPEG's "Exif" prefix
@@ -41,6 +50,12 @@ class Metadata(NamedTuple):
     jpeg_segments: bytes | None = None
     tiff_tags: Directory | None = None
     stack: bytes | None = None  # How ImageJ, OME or tifffile arranges the pages
+    native: Native | None = None
+
+    @property
+    def content(self) -> Any:
+        """The native content. A writer sees only that of its own format."""
+        return self.native and self.native.content
 
     def without(self, *fields: str) -> Metadata:
         nothing: dict[str, Any] = dict.fromkeys(fields)
@@ -54,7 +69,7 @@ LABELS = {
     "resolution": "the resolution",
     "colour_chunks": "the gamma and chromaticity",
     "png_text": "the PNG text",
-    "jpeg_segments": "the JPEG comments and IPTC",
+    "jpeg_segments": "the JPEG comments, IPTC and application segments",
     "tiff_tags": "the other TIFF tags",
     "stack": "the stack description",
 }

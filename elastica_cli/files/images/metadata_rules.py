@@ -14,7 +14,7 @@ def stripped(metadata: Metadata) -> Metadata:
     """Only what decides how the picture looks."""
     # ImageJ's description is axes and scale alone. OME's may name people and places.
     anonymous = metadata.stack is not None and metadata.stack.startswith(b"ImageJ=")
-    tags = metadata.tiff_tags or {}
+    tags, native = metadata.tiff_tags or {}, metadata.native
     return Metadata(
         icc=metadata.icc,
         exif=colour_space_only(metadata.exif) if metadata.exif and not metadata.icc else None,
@@ -22,6 +22,7 @@ def stripped(metadata: Metadata) -> Metadata:
         colour_chunks=metadata.colour_chunks,
         tiff_tags={code: tags[code] for code in tags.keys() & _CHROMATICITY_TAGS} or None,
         stack=metadata.stack if anonymous else None,
+        native=native and native._replace(label=None, content=native.bare),
     )
 
 
@@ -38,6 +39,9 @@ def held_by(format: Format, metadata: Metadata) -> tuple[Metadata, list[str]]:
         "stack": metadata.stack and metadata.stack.startswith(b'{"shape"'),
     }
     lost = [LABELS[name] for name in dropped if not not_missed.get(name)]
+    if metadata.native and metadata.native.format != format.label:
+        dropped.append("native")
+        lost += filter(None, [metadata.native.label])
     return metadata.without(*dropped), lost
 
 

@@ -20,7 +20,7 @@ def as_sample(value: float, dtype: DTypeLike) -> float | None:
     dtype = np.dtype(dtype)
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
-            stored = float(dtype.type(value))
+            stored = float(np.array(value, dtype))
         return stored if math.isfinite(stored) == math.isfinite(value) else None
     limits = np.iinfo(dtype.name)
     return int(value) if limits.min <= value <= limits.max and value == int(value) else None

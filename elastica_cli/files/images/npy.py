@@ -1,10 +1,8 @@
-"""NumPy's .npy files, as H×W or H×W×C arrays."""
+"""NumPy's .npy files: H×W, H×W×C, or any axes that are named."""
 
 from __future__ import annotations
 
-import io
-import math
-from collections.abc import Sequence
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -12,30 +10,54 @@ from numpy.lib import format as npy_format
 
 from elastica_cli.errors import ImageError
 
-from .picture import Page, Picture, picture_from_array
-from .refusals import CUT_OFF, check_size
+from .arrays import Axes, StoredArray, axes_of_pages
+from .formats import OutputOptions
+from .outgoing import Outgoing
+from .picture import Page, Picture, Storage, page_of_array
+from .series import Series
+
+_MOST_USUAL_CHANNELS = 64
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
+def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Picture:
     if npy_format.read_magic(stream) == (1, 0):
-        shape, _, dtype = npy_format.read_array_header_1_0(stream)
+        shape, fortran, dtype = npy_format.read_array_header_1_0(stream)
     else:
-        shape, _, dtype = npy_format.read_array_header_2_0(stream)
+        shape, fortran, dtype = npy_format.read_array_header_2_0(stream)
     if dtype.kind not in "buif" or dtype.itemsize > 8:
         raise ImageError(f"an image holds integers or floats, but this array holds {dtype}")
-    if len(shape) not in (2, 3):
-        raise ImageError(f"an image is H×W or H×W×C, but this array has shape {shape}")
-    check_size(shape[0], shape[1], max_pixels, channels=math.prod(shape[2:]))
-    if stream.tell() + math.prod(shape) * dtype.itemsize > stream.seek(0, io.SEEK_END):
-        raise ImageError(CUT_OFF)
-    stream.seek(0)
-    samples = npy_format.read_array(stream, allow_pickle=False)
-    return picture_from_array(samples * np.uint8(255) if dtype.kind == "b" else samples)
+    if letters is None and len(shape) not in (2, 3):
+        advice = "; name its axes with --axes, such as ZCYX" if len(shape) > 3 else ""
+        raise ImageError(f"an image is H×W or H×W×C, but this array has shape {shape}{advice}")
+    axes = Axes(letters or "YXC"[: len(shape)], shape)
+    axes.check(max_pixels)
+    array = StoredArray(stream, stream.tell(), axes, dtype, fortran)
+    array.check_whole()
+    storage = Storage(axes=axes, fortran=fortran and axes.pages > 1)
+
+    def load(index: int) -> Page:
+        samples = array.read(index)
+        return page_of_array(samples * np.uint8(255) if dtype.kind == "b" else samples, storage)
+
+    notes = []
+    if letters is None and axes.size("C") > max(4, min(*shape[:2], _MOST_USUAL_CHANNELS + 1) - 1):
+        notes.append(
+            f"this {'×'.join(map(str, shape))} array was taken as {shape[2]} channels; "
+            "if it is not H×W×C, say so with --axes CYX or --axes ZYX"
+        )
+    pages = Series(load, [None] * axes.pages)
+    return Picture(pages if len(pages) > 1 else tuple(pages), "npy", tuple(notes))
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    (page,) = pages
-    pixels = page.interleaved()
-    flat = pixels.shape[2] == 1 and not page.storage.channel_axis
-    np.save(stream, pixels[..., 0] if flat else pixels, allow_pickle=False)
-    return [] if page.alpha is None else ["alpha was written as the last channel of the array"]
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    first = next(pages)
+    height, width, channels = first.samples.shape
+    shape = height, width, channels + (first.alpha is not None)
+    axes = first.storage.axes or axes_of_pages(len(pages), shape, "ZYXC")
+    dtype, fortran = first.samples.dtype, first.storage.fortran
+    header = {"descr": dtype.str, "fortran_order": fortran, "shape": axes.shape}
+    npy_format.write_array_header_1_0(stream, header)
+    array = StoredArray(stream, stream.tell(), axes, dtype, fortran)
+    for index, page in enumerate(chain([first], pages)):
+        array.write(index, page.interleaved())
+    return [] if first.alpha is None else ["alpha was written as the last channel of the array"]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from numpy.typing import NDArray
 
-from .exif import exif_orientation, upright_exif
+from elastica_cli.errors import ImageError
+
+from .exif import JPEG_PREFIX, exif_orientation, upright_exif
 from .metadata import Metadata
 from .picture import Page
 
@@ -16,7 +19,7 @@ _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)(\d)"""
 
 def upright(page: Page) -> Page:
     metadata = page.metadata
-    orientation = _stated_orientation(metadata)
+    orientation = stated_orientation(metadata)
     if metadata.xmp:  # Even if EXIF overrules it: the output may have no EXIF.
         metadata = metadata._replace(xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
     if not 2 <= orientation <= 8:
@@ -36,7 +39,18 @@ def upright(page: Page) -> Page:
     )
 
 
-def _stated_orientation(metadata: Metadata) -> int:
+def already_upright(metadata: Metadata) -> Metadata:
+    """For formats whose decoder turns the pixels, and whose EXIF only repeats how."""
+    if metadata.xmp:
+        metadata = metadata._replace(xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
+    exif = (metadata.exif or b"").removeprefix(JPEG_PREFIX)
+    with suppress(ImageError):  # A damaged block gets its note later.
+        if 2 <= (orientation := exif_orientation(exif) or 1) <= 8:
+            return metadata._replace(exif=upright_exif(exif, orientation))
+    return metadata
+
+
+def stated_orientation(metadata: Metadata) -> int:
     if metadata.exif and (orientation := exif_orientation(metadata.exif)) is not None:
         return orientation
     match = _XMP_ORIENTATION.search(metadata.xmp or b"")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,10 +12,14 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
 
+from .arrays import Axes
 from .metadata import Metadata
+from .series import kinds_of
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
+# For each page of a hyperstack, the numbers in the file of the planes that are its channels.
+Layout = tuple[tuple[int, ...], ...]
 
 
 class Storage(NamedTuple):
@@ -27,7 +33,20 @@ class Storage(NamedTuple):
     planar: bool = False
     premultiplied: bool = False
     alpha_index: int | None = None
-    channel_axis: bool = False  # H×W×1 rather than H×W
+    min_is_white: bool = False
+    inverted: bool = False  # The samples in memory are the file's, with black and white swapped.
+    axes: Axes | None = None  # Of the whole array that the page is part of
+    fortran: bool = False
+
+
+class Outline(NamedTuple):
+    """A page without its values and metadata."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    colour: Colour
+    has_alpha: bool
+    storage: Storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +69,15 @@ class Page:
     mosaic: bool = False
     # A JPEG's luminance table, 8×8 in natural order, turned with the page.
     quantisation: NDArray | None = None
+    # The metadata of each channel, if they were gathered from the planes of a hyperstack.
+    planes: tuple[Metadata, ...] = ()
+
+    @property
+    def outline(self) -> Outline:
+        samples = self.samples
+        return Outline(
+            samples.shape, samples.dtype, self.colour, self.alpha is not None, self.storage
+        )
 
     @property
     def missing(self) -> NDArray | None:
@@ -75,15 +103,31 @@ class Page:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The pages of one file. `notes` says what reading it left behind."""
+    """The pages of one file. `notes` says what reading it left behind.
 
-    pages: tuple[Page, ...]
+    The pages of a stack are read from the open file when they are asked for, in any order.
+    """
+
+    pages: Sequence[Page]
     format: str
     notes: tuple[str, ...] = ()
+    layout: Layout | None = None
+    # The file is also closed when the pages are no longer referred to.
+    close: Callable[[], object] = lambda: None
 
     @property
     def metadata(self) -> Metadata:
         return self.pages[0].metadata
+
+    @cached_property
+    def outlines(self) -> tuple[Outline, ...]:
+        """One for each page, at the cost of reading one page of each kind."""
+        kinds = kinds_of(self.pages)
+        known: dict[Hashable, Outline] = {}
+        for index, kind in enumerate(kinds):
+            if kind not in known:
+                known[kind] = self.pages[index].outline
+        return tuple(known[kind] for kind in kinds)
 
 
 def page_from_interleaved(pixels: NDArray, **fields: Any) -> Page:
@@ -98,7 +142,10 @@ def picture_from_array(samples: NDArray) -> Picture:
     """A picture of an H×W or H×W×C array. Three channels are RGB, and none is alpha."""
     if samples.ndim not in (2, 3):
         raise ImageError(f"an image is H×W or H×W×C, but this array has shape {samples.shape}")
-    storage = Storage(channel_axis=samples.ndim == 3)
-    samples = np.atleast_3d(samples)
+    storage = Storage(axes=Axes("YXC"[: samples.ndim], samples.shape))
+    return Picture((page_of_array(np.atleast_3d(samples), storage),), "npy")
+
+
+def page_of_array(samples: NDArray, storage: Storage, **fields: Any) -> Page:
     colour: Colour = "rgb" if samples.shape[2] == 3 else "grey"
-    return Picture((Page(samples, colour=colour, storage=storage),), "npy")
+    return Page(samples, colour=colour, storage=storage, **fields)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import struct
+from importlib import import_module
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
 
 from elastica_cli.errors import ImageError
 
@@ -15,14 +17,18 @@ from .metadata import NO_UNIT, Metadata
 from .picture import Page, Storage, page_from_interleaved
 from .refusals import check_size
 
+_PLUGINS = {"AVIF": "Avif", "BMP": "Bmp", "GIF": "Gif", "JPEG": "Jpeg", "WEBP": "WebP"}
+
 
 def open_image(stream: BinaryIO, format: str, max_pixels: int) -> Image.Image:
     """The image with its header read and its size checked, but not yet decoded."""
-    Image.MAX_IMAGE_PIXELS = None  # Ours is the limit that applies.
+    # Not `Image.open`, whose own limit on pixels can be lifted only for the whole process.
+    plugin = _PLUGINS[format]
+    opener = getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")
     stream.seek(0)
     try:
-        image = Image.open(stream, formats=[format])
-    except UnidentifiedImageError as error:
+        image = opener(stream)
+    except (SyntaxError, IndexError, TypeError, struct.error) as error:
         raise ImageError(f"the {format} header is damaged, cut off or of a rare kind") from error
     check_size(image.height, image.width, max_pixels)
     return image

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
 from typing import BinaryIO
 
 import imagecodecs
 
 from elastica_cli.errors import ImageError
 
-from .picture import Page, Picture, page_from_interleaved
+from .formats import OutputOptions
+from .outgoing import Outgoing
+from .picture import Picture, page_from_interleaved
 from .png_chunks import HEADER_END, chunks_of, metadata_of, pack_metadata
 from .refusals import CUT_OFF, check_size, check_still
 
@@ -32,7 +33,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     return Picture((page,), "png", tuple(notes))
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
     (page,) = pages
     pixels = page.interleaved()
     # On photographs, run lengths after filtering are as compact as a search, and far quicker.
@@ -43,6 +44,6 @@ def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[
         filter=imagecodecs.PNG.FILTER.PAETH,
     )
     stream.write(encoded[:HEADER_END])
-    stream.write(pack_metadata(page.metadata))
+    stream.write(pack_metadata(page.metadata, page.samples.shape[2], 8 * pixels.itemsize))
     stream.write(memoryview(encoded)[HEADER_END:])
     return []

@@ -9,7 +9,7 @@ from typing import Any
 
 from elastica_cli.errors import ImageError
 
-from .metadata import CENTIMETRE, NO_UNIT, Metadata, Resolution, resolution_of
+from .metadata import CENTIMETRE, NO_UNIT, Metadata, Native, Resolution, resolution_of
 from .refusals import CUT_OFF
 
 Chunk = tuple[bytes, bytes]
@@ -17,6 +17,10 @@ Chunk = tuple[bytes, bytes]
 HEADER_END = 33  # The signature and IHDR
 _COLOUR = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI")
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
+# Read into other fields, or describing only how the old pixels were stored.
+_UNDERSTOOD = (b"IHDR", b"PLTE", b"tRNS", b"iCCP", b"eXIf", b"pHYs", b"sBIT", b"hIST", b"iDOT")
+# Marked as unsafe to copy, but true of any image of this size.
+_STILL_TRUE = (b"sCAL", b"pCAL", b"sTER", b"sPLT", b"tIME")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # Where ImageMagick, GIMP and darktable have long put EXIF, as hexadecimal text.
 _EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")
@@ -56,7 +60,37 @@ def metadata_of(chunks: list[Chunk]) -> tuple[Metadata, list[str]]:
             except (ValueError, struct.error, zlib.error):
                 notes.append(f"the {kind.decode()} chunk is damaged and was left out")
     colour = {kind: body for kind, body in chunks if kind in _COLOUR}
+    found["native"] = _other_chunks(chunks, notes)
     return Metadata(**found, colour_chunks=colour or None, png_text=tuple(text) or None), notes
+
+
+def _other_chunks(chunks: list[Chunk], notes: list[str]) -> Native | None:
+    kept = []
+    for kind, body in chunks:
+        if kind in (*_UNDERSTOOD, *_COLOUR, *_TEXT):
+            continue
+        if kind == b"bKGD" and (background := _background(body, dict(chunks))):
+            kept.append((kind, background))
+        elif kind.isalpha() and (kind in _STILL_TRUE or kind[3:].islower()):
+            kept.append((kind, body))
+        else:
+            notes.append(f"the {ascii(kind)[2:-1]} chunk may not fit the new pixels; left out")
+    names = dict.fromkeys(kind.decode() for kind, _ in kept if kind != b"tIME")
+    bare = [chunk for chunk in kept if chunk[0] in (b"bKGD", b"sCAL", b"pCAL", b"oFFs")]
+    label = f"PNG's {' and '.join(names)}" if names else None
+    return Native("PNG", label, kept, bare) if kept else None
+
+
+def _background(body: bytes, chunks: dict[bytes, bytes]) -> bytes | None:
+    """The colour as 16-bit RGB, since the output may have another depth and no palette."""
+    bits, colour_type = chunks.get(b"IHDR", bytes(10))[8:10]
+    if colour_type == 3 and len(body) == 1:
+        values, bits = list(chunks.get(b"PLTE", b"")[3 * body[0] :][:3]), 8
+    else:
+        values = [int.from_bytes(body[at : at + 2]) for at in range(0, len(body), 2)]
+    if len(values) not in (1, 3) or not bits or max(values) >= 2**bits:
+        return None
+    return struct.pack(">3H", *(value * 65535 // (2**bits - 1) for value in (values * 3)[:3]))
 
 
 def _fields_of(kind: bytes, keyword: bytes | None, body: bytes) -> dict[str, Any]:
@@ -93,7 +127,7 @@ def _inflate(compressed: bytes) -> bytes:
     return inflated
 
 
-def pack_metadata(metadata: Metadata) -> bytes:
+def pack_metadata(metadata: Metadata, channels: int, bits: int) -> bytes:
     """The chunks that follow IHDR."""
     chunks = list((metadata.colour_chunks or {}).items())
     if metadata.icc:
@@ -105,6 +139,11 @@ def pack_metadata(metadata: Metadata) -> bytes:
         chunks.append((b"eXIf", metadata.exif))
     if metadata.xmp:
         chunks.append((b"iTXt", _XMP_KEYWORD + bytes(5) + metadata.xmp))
+    for kind, body in metadata.content or ():
+        if kind == b"bKGD":
+            values = struct.unpack(">3H", body)[:channels]
+            body = b"".join((value >> (16 - bits)).to_bytes(2) for value in values)
+        chunks.append((kind, body))
     return b"".join(pack_chunk(*chunk) for chunk in (*chunks, *(metadata.png_text or ())))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -13,8 +12,10 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import bands
 
+from .formats import OutputOptions
 from .levels import narrowed, stretched
-from .picture import Page, Picture, Storage, page_from_interleaved
+from .outgoing import Outgoing
+from .picture import Picture, Storage, page_from_interleaved
 from .refusals import CUT_OFF, check_size
 
 _COMMENT = rb"#[^\r\n]*+"
@@ -74,9 +75,14 @@ def _text(stream: BinaryIO, count: int, bilevel: bool) -> NDArray:
     return values[:count]
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
     (page,) = pages
     height, width, channels = page.samples.shape
+    if options.suffix == ".pbm":
+        stream.write(b"P4\n%d %d\n" % (width, height))
+        stream.write(np.packbits(page.samples[..., 0] < 128, axis=1).tobytes())
+        grey = ((page.samples > 0) & (page.samples < 255)).any()
+        return ["PBM cannot hold grey; it was rounded to black or white"] if grey else []
     white = page.storage.white or np.iinfo(page.samples.dtype).max
     stream.write(b"P%d\n%d %d\n%d\n" % (5 if channels == 1 else 6, width, height, white))
     for band in bands(page.samples):

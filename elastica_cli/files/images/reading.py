@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import io
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -15,25 +18,64 @@ from elastica_cli.limits import MAX_PIXELS
 
 from .codecs import codec_of, one_line
 from .exif import JPEG_PREFIX, exif_resolution
-from .formats import ADVICE, FORMATS, HEAD_BYTES, HEIC_SUFFIXES, RAW_SUFFIXES, identify
+from .formats import ADVICE, FORMATS, HEAD_BYTES, RAW_SUFFIXES, identify
+from .hyperstack import gathered
 from .orientation import upright
 from .picture import Page, Picture
+from .series import Series, kinds_of
 
 
 def read_image(
-    source: Path | bytes, *, max_pixels: int = MAX_PIXELS, name: str | None = None
+    source: Path | bytes,
+    *,
+    max_pixels: int = MAX_PIXELS,
+    name: str | None = None,
+    axes: str | None = None,
 ) -> Picture:
-    """Reads the image that `source` holds, whatever its suffix says.
+    """Reads the image that `source` holds, whatever its suffix says. `axes` are those of an array.
 
-    Anything wrong with it is an `ImageError` of one line that starts with `name`.
+    Anything wrong with it is an `ImageError` of one line that starts with `name`. In a stack,
+    that may come only when the damaged page is asked for.
     """
     name = name or ("standard input" if isinstance(source, bytes) else str(source))
+    with ExitStack() as opened:
+        with _named(name):
+            stream = opened.enter_context(_open(source))
+            suffix = "" if isinstance(source, bytes) else source.suffix.lower()
+            format = _format_of(stream.read(HEAD_BYTES), suffix)
+            stream.seek(0)
+            codec = codec_of(format)
+        with _named(name), _decoding(format):
+            named_axes = [axes] if axes and FORMATS[format].holds("axes") else []
+            stored = codec.read(stream, max_pixels, *named_axes)
+        notes = list(stored.notes)
+
+        def load(index: int) -> Page:
+            with _named(name), _decoding(format):
+                return _checked(upright(_with_sound_exif(stored.pages[index], notes)))
+
+        planes = Series(load, kinds_of(stored.pages))
+        pages = gathered(planes, stored.layout) if stored.layout else planes
+        if not isinstance(stored.pages, Series):
+            return Picture(tuple(pages), format, tuple(dict.fromkeys(notes)), stored.layout)
+        pages[0]  # A file that cannot be decoded at all is refused here.
+        close = weakref.finalize(pages, opened.pop_all().close)
+        return Picture(pages, format, tuple(dict.fromkeys(notes)), stored.layout, close)
+
+
+def _open(source: Path | bytes) -> BinaryIO:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    if (file := source.open("rb")).seekable():
+        return file
+    with file:
+        return io.BytesIO(file.read())
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
     try:
-        if isinstance(source, bytes):
-            return _read(io.BytesIO(source), "", max_pixels)
-        with source.open("rb") as file:
-            stream = file if file.seekable() else io.BytesIO(file.read())
-            return _read(stream, source.suffix.lower(), max_pixels)
+        yield
     except ImageError as error:
         raise ImageError(f"{name}: {error}") from error
     except OSError as error:
@@ -42,12 +84,10 @@ def read_image(
         raise ImageError(f"{name}: there is not enough memory to read it") from error
 
 
-def _read(stream: BinaryIO, suffix: str, max_pixels: int) -> Picture:
-    format = _format_of(stream.read(HEAD_BYTES), suffix)
-    stream.seek(0)
-    codec = codec_of(format)
+@contextmanager
+def _decoding(format: str) -> Iterator[None]:
     try:
-        picture = codec.read(stream, max_pixels)
+        yield
     except (ImageError, MemoryError):
         raise
     except NotImplementedError as error:
@@ -57,9 +97,6 @@ def _read(stream: BinaryIO, suffix: str, max_pixels: int) -> Picture:
     except Exception as error:  # Decoders raise every kind of error on a damaged file.
         label = FORMATS[format].label
         raise ImageError(f"damaged or cut-off {label} file ({one_line(error)})") from error
-    notes = list(picture.notes)
-    pages = tuple(_checked(upright(_with_sound_exif(page, notes))) for page in picture.pages)
-    return Picture(pages, format, tuple(dict.fromkeys(notes)))
 
 
 def _format_of(head: bytes, suffix: str) -> str:
@@ -69,8 +106,6 @@ def _format_of(head: bytes, suffix: str) -> str:
     # Many raw formats are TIFF files whose first page is a preview.
     if kind in (None, "tiff") and suffix in RAW_SUFFIXES:
         kind = "raw"
-    elif kind is None and suffix in HEIC_SUFFIXES:
-        kind = "heic"
     if kind is None:
         labels = ", ".join(format.label for format in FORMATS.values())
         raise ImageError(f"not an image in a format that is read ({labels})")

@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 from elastica_cli.errors import ImageError
-from elastica_cli.limits import MAX_CHANNELS
+from elastica_cli.limits import MAX_CHANNELS, MAX_PAGES, MAX_PIXELS, MAX_STACK_PIXELS
 
 CUT_OFF = "the file is cut off"
 
 
 def check_size(height: int, width: int, max_pixels: int, channels: int = 1, pages: int = 1) -> None:
-    if min(height, width, channels) < 1:
+    if min(height, width, channels, pages) < 1:
         raise ImageError("the image has no pixels")
     if channels > MAX_CHANNELS:
         raise ImageError(
             f"{channels:,} channels are more than the limit of {MAX_CHANNELS:,} "
-            "(channels are the last axis)"
+            "(an array's last axis is its channels, unless --axes says otherwise)"
         )
-    if pages * height * width > max_pixels:
-        size = f"{width}×{height}" if pages == 1 else f"{pages} pages of {width}×{height}"
-        raise too_many_pixels(size, max_pixels)
+    if height * width > max_pixels:
+        raise too_many_pixels(f"{width}×{height}", max_pixels)
+    check_stack(pages, pages * height * width, max_pixels)
+
+
+def check_stack(pages: int, pixels: int, max_pixels: int) -> None:
+    """A stack costs the memory of one page, so it may be larger, unless the limit was lowered."""
+    if pages > MAX_PAGES:
+        raise ImageError(f"{pages:,} pages are more than the limit of {MAX_PAGES:,}")
+    limit = max_pixels if max_pixels < MAX_PIXELS else max(max_pixels, MAX_STACK_PIXELS)
+    if pixels > limit:
+        raise too_many_pixels(f"{pages} pages with {pixels:,}", limit)
 
 
 def too_many_pixels(size: str, max_pixels: int) -> ImageError:

@@ -2,73 +2,102 @@
 
 from __future__ import annotations
 
-import io
+import json
 import math
-from dataclasses import replace
-from typing import Any, BinaryIO
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import PHOTOMETRIC
 
 from elastica_cli.errors import ImageError
-from elastica_cli.limits import MAX_PAGES
-from elastica_cli.model.samples import full_scale
+from elastica_cli.limits import MAX_CHANNELS
 
 from .formats import ADVICE
+from .hyperstack import layout_of_axes
 from .ifd import Dialect, DirectoryReader
-from .levels import stretched, unpremultiplied
 from .metadata import Metadata
-from .missing import as_sample
-from .picture import CHANNELS_OF_COLOUR, Colour, Page, Picture, Storage
-from .refusals import CUT_OFF, check_size, too_many_pixels
-from .tiff_tags import NO_DATA, STORAGE_TAGS, metadata_of
+from .orientation import stated_orientation
+from .picture import Layout, Page, Picture
+from .refusals import CUT_OFF, check_size, check_stack, too_many_pixels
+from .series import Series
+from .tiff_pixels import COLOURS, is_indexed, page_of
+from .tiff_tags import STORAGE_TAGS, is_ome, metadata_of
 
-_COLOURS: dict[int, Colour] = {
-    PHOTOMETRIC.MINISWHITE: "grey",
-    PHOTOMETRIC.MINISBLACK: "grey",
-    PHOTOMETRIC.CFA: "grey",
-    PHOTOMETRIC.RGB: "rgb",
-    PHOTOMETRIC.PALETTE: "rgb",
-    PHOTOMETRIC.YCBCR: "rgb",
-    PHOTOMETRIC.SEPARATED: "cmyk",
-}
-_JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+
+
+class _Plane(NamedTuple):
+    stored: tifffile.TiffPage
+    number: int  # Among the planes of its directory
+    metadata: Metadata
+    indexed: bool
+
+    @property
+    def kind(self) -> Hashable:
+        return self.stored.hash, self.indexed, stated_orientation(self.metadata)
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:
     # Without these flags, tifffile gives the pages of some microscopes no tags of their own.
-    with tifffile.TiffFile(stream, name="image.tif", is_lsm=False, is_scanimage=False) as file:
-        dialect = Dialect(file.byteorder, file.is_bigtiff)
-        directories = DirectoryReader(stream, dialect)
-        stored, notes = _full_size_pages(file, directories, max_pixels)
-        renumbered = len(stored) < len(file.pages)
-        pages = []
-        for page in stored:
-            metadata, lost = metadata_of(directories.read(page.offset, STORAGE_TAGS)[0], dialect)
-            notes += lost
-            if not metadata.stack and page.shaped_description:  # The second of two descriptions
-                metadata = metadata._replace(stack=page.shaped_description.encode())
-            planes = _planes(file, page, max_pixels)
-            reshaped = page.photometric == PHOTOMETRIC.PALETTE or page.imagedepth > 1
-            if metadata.stack and (renumbered or reshaped):
-                if not metadata.stack.startswith(b"{"):
-                    notes.append("the stack description no longer fits the pages; left out")
-                metadata = metadata.without("stack")
-            for plane in planes:
-                pages.append(_page_of(plane, page, metadata))
-                metadata = Metadata(icc=metadata.icc, resolution=metadata.resolution)
-    return Picture(tuple(pages), "tiff", tuple(notes))
+    file = tifffile.TiffFile(stream, name="image.tif", is_lsm=False, is_scanimage=False)
+    dialect = Dialect(file.byteorder, file.is_bigtiff)
+    directories = DirectoryReader(stream, dialect)
+    stored, notes = _full_size_pages(file, directories, max_pixels)
+    renumbered = len(stored) < len(file.pages)
+    planes = []
+    for page in stored:
+        metadata, lost = metadata_of(directories.read(page.offset, STORAGE_TAGS)[0], dialect)
+        notes += lost
+        if not metadata.stack and page.shaped_description:  # The second of two descriptions
+            metadata = metadata._replace(stack=page.shaped_description.encode())
+        indexed = is_indexed(page, stored[0].is_imagej)
+        if metadata.stack and (renumbered or indexed or page.imagedepth > 1):
+            if not metadata.stack.startswith(b"{"):
+                notes.append("the stack description no longer fits the pages; left out")
+            metadata = metadata.without("stack")
+        for number in range(len(_planes(file, page, max_pixels))):
+            planes.append(_Plane(page, number, metadata, indexed))
+            metadata = Metadata(icc=metadata.icc, resolution=metadata.resolution)
+
+    @lru_cache(maxsize=1)
+    def pixels_under(offset: int) -> Series[NDArray]:
+        return _planes(file, by_offset[offset], max_pixels)
+
+    def load(index: int) -> Page:
+        page, number, metadata, indexed = planes[index]
+        return page_of(pixels_under(page.offset)[number], page, metadata, indexed)
+
+    by_offset = {page.offset: page for page in stored}
+    kinds = [plane.kind for plane in planes]
+    if len(planes) == 1:
+        return Picture((load(0),), "tiff", tuple(notes))
+    stack = planes[0].metadata.stack
+    layout = _layout(file, stack, len(planes)) if stack else None
+    if not layout or not _can_gather(layout, planes, kinds):
+        layout = None
+    return Picture(Series(load, kinds), "tiff", tuple(notes), layout)
+
+
+def _can_gather(layout: Layout, planes: list[_Plane], kinds: list[Hashable]) -> bool:
+    groups = [numbers for numbers in layout if len(numbers) > 1]
+    return bool(groups) and all(
+        len(numbers) <= MAX_CHANNELS
+        and len({kinds[number] for number in numbers}) == 1
+        and planes[numbers[0]].stored.samplesperpixel == 1
+        and not planes[numbers[0]].indexed
+        for numbers in groups
+    )
 
 
 def _full_size_pages(
     file: tifffile.TiffFile, directories: DirectoryReader, max_pixels: int
 ) -> tuple[list[tifffile.TiffPage], list[str]]:
     """The pages to decode, once all of them are known to be whole and within the limits."""
-    if len(file.pages) > MAX_PAGES:
-        raise ImageError(f"{len(file.pages):,} pages are more than the limit of {MAX_PAGES:,}")
+    check_stack(len(file.pages), 0, max_pixels)
     every_page = [page.aspage() for page in file.pages]
     # tifffile stops in silence where the chain of pages leaves the file.
     if not every_page or directories.offset_at(
@@ -86,8 +115,7 @@ def _full_size_pages(
     for page in pages:
         _check_page(page, file.filehandle.size, max_pixels)
     pixels = sum(page.imagedepth * page.imagelength * page.imagewidth for page in pages)
-    if pixels > max_pixels:
-        raise too_many_pixels(f"{len(pages)} pages with {pixels:,}", max_pixels)
+    check_stack(len(pages), pixels, max_pixels)
     if children or len(pages) < len(every_page):
         return pages, ["thumbnails, masks and smaller pyramid levels were left out"]
     return pages, []
@@ -95,9 +123,11 @@ def _full_size_pages(
 
 def _check_page(page: tifffile.TiffPage, file_size: int, max_pixels: int) -> None:
     check_size(page.imagelength, page.imagewidth, max_pixels, page.samplesperpixel, page.imagedepth)
+    if (voxels := math.prod(page.shaped[1:4])) > max_pixels:  # A volume is decoded whole.
+        raise too_many_pixels(f"{page.imagedepth} pages with {voxels:,}", max_pixels)
     if page.is_tiled:
         check_size(page.tilelength, page.tilewidth, max(max_pixels, 1 << 24), pages=page.tiledepth)
-    if page.photometric not in _COLOURS:
+    if page.photometric not in COLOURS:
         name = getattr(page.photometric, "name", page.photometric)
         raise ImageError(f"its colour space, {name}, is not read; convert it to RGB first")
     if page.dtype is None or page.dtype.kind not in "buif":
@@ -109,127 +139,49 @@ def _check_page(page: tifffile.TiffPage, file_size: int, max_pixels: int) -> Non
         raise ImageError(CUT_OFF)
 
 
-def _planes(file: tifffile.TiffFile, page: tifffile.TiffPage, max_pixels: int) -> NDArray:
-    """N×H×W×C samples. Volumes and some stacks keep many planes under one directory."""
-    source: Any = page
+def _planes(file: tifffile.TiffFile, page: tifffile.TiffPage, max_pixels: int) -> Series[NDArray]:
+    """H×W×C samples. Volumes and some stacks keep many planes under one directory."""
+    separate, depth, height, width, contiguous = page.shaped
+    count = 1
     if len(file.pages) == 1 and (page.is_imagej or page.is_stk or page.is_shaped):
         series = file.series[0]
         if series.is_truncated:
             count = series.size // page.size
-            check_size(page.imagelength, page.imagewidth, max_pixels, pages=count)
-            source = series
+            check_size(height, width, max_pixels, pages=count)
+            if page.dataoffsets[0] + count * page.nbytes > file.filehandle.size:
+                raise ImageError(CUT_OFF)
         elif (file.imagej_metadata or {}).get("images", 1) > page.samplesperpixel:
             raise ImageError(CUT_OFF)
-    separate, _, height, width, contiguous = page.shaped
-    pixels = source.asarray(maxworkers=1)
-    if separate > 1:
-        pixels = np.moveaxis(pixels.reshape(-1, *page.shaped[:4]), 1, -1)
-    return pixels.reshape(-1, height, width, separate * contiguous)
+
+    def block(index: int) -> NDArray:
+        if count == 1:
+            pixels = page.asarray(maxworkers=1)
+        else:
+            file.filehandle.seek(page.dataoffsets[0] + index * page.nbytes)
+            dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)
+            pixels = file.filehandle.read_array(dtype, page.size)
+        pixels = np.moveaxis(pixels.reshape(page.shaped), 0, -1)
+        return pixels.reshape(depth, height, width, separate * contiguous)
+
+    blocks = Series(block, range(count))
+    return Series(lambda index: blocks[index // depth][index % depth], range(count * depth))
 
 
-def _page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata) -> Page:
-    colour = _COLOURS[stored.photometric]
-    base = 1 if stored.photometric == PHOTOMETRIC.PALETTE else CHANNELS_OF_COLOUR[colour]
-    if pixels.shape[2] < base:
-        colour, base = "grey", 1
-    white = _white(stored)
-    storage = Storage(
-        lossy=stored.compression in _JPEG,
-        white=white if white and white > 255 else None,
-        compression=int(stored.compression),
-        byte_order=stored.parent.byteorder,
-        planar=stored.shaped[0] > 1,
-    )
-    if stored.photometric == PHOTOMETRIC.PALETTE:
-        colours = _palette(stored)[pixels[..., 0].astype(np.uint16)]
-        extra = (
-            stretched(pixels[..., 1:], white or 255) if pixels.shape[2] > 1 else colours[..., :0]
-        )
-        pixels, base, storage = np.dstack([colours, extra]), 3, storage._replace(white=None)
-    elif white:
-        pixels = stretched(pixels, white)
-    page = Page(
-        pixels,
-        None,
-        colour,
-        metadata,
-        storage,
-        no_data=_no_data(stored, pixels.dtype),
-        mosaic=stored.photometric == PHOTOMETRIC.CFA,
-        quantisation=_quantisation(stored),
-    )
-    page = _with_alpha_apart(page, base, stored.extrasamples)
-    if stored.photometric == PHOTOMETRIC.MINISWHITE:
-        return replace(
-            page, samples=1 - page.samples if pixels.dtype.kind == "f" else ~page.samples
-        )
-    # The JPEG decoder makes RGB itself, but only if it sees the three channels together.
-    if stored.photometric == PHOTOMETRIC.YCBCR and (storage.planar or not storage.lossy):
-        return replace(page, samples=_rgb_of_ycbcr(page.samples))
-    return page
+def _layout(file: tifffile.TiffFile, stack: bytes, count: int) -> Layout | None:
+    """Which planes are the channels of one page, by the description of the stack."""
+    if is_ome(stack):
+        from . import ome
 
-
-def _no_data(stored: tifffile.TiffPage, dtype: np.dtype) -> float | None:
-    if stored.photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISWHITE):
-        return None
+        return ome.layout_of(stack, count)
     try:
-        value = float(stored.tags.valueof(NO_DATA, "").replace(",", "."))
-    except (ValueError, AttributeError):
+        if stack.startswith(b"{"):
+            stated = json.loads(stack)
+            axes, sizes = stated["axes"][:-2], stated["shape"][:-2]
+        else:
+            stated = file.imagej_metadata or {}
+            axes = stated.get("order", "czt").upper()[::-1]
+            names = {"C": "channels", "Z": "slices", "T": "frames"}
+            sizes = [stated.get(names[axis], 1) for axis in axes]
+        return layout_of_axes(axes, sizes) if math.prod(sizes) == count else None
+    except (ValueError, LookupError, TypeError, AttributeError):  # It names no channels.
         return None
-    white = _white(stored)
-    return as_sample(float(np.rint(value / white * full_scale(dtype))) if white else value, dtype)
-
-
-def _quantisation(stored: tifffile.TiffPage) -> NDArray | None:
-    if stored.compression not in _JPEG:
-        return None
-    from PIL.JpegImagePlugin import JpegImageFile
-
-    from .jpeg import luminance_table
-
-    stored.parent.filehandle.seek(stored.dataoffsets[0])
-    strip = stored.parent.filehandle.read(min(stored.databytecounts[0], 1 << 16))
-    head = stored.jpegtables[:-2] + strip[2:] if stored.jpegtables else strip
-    try:
-        return luminance_table(JpegImageFile(io.BytesIO(head)))
-    except (SyntaxError, OSError):  # A kind of JPEG that only tifffile decodes
-        return None
-
-
-def _white(stored: tifffile.TiffPage) -> int | None:
-    """The largest sample, if the file uses fewer bits than the type it is unpacked to."""
-    bits, dtype = stored.bitspersample, np.dtype(stored.dtype)
-    packed = isinstance(bits, int) and dtype.kind in "bu" and bits < 8 * dtype.itemsize
-    return 2**bits - 1 if packed else None
-
-
-def _palette(stored: tifffile.TiffPage) -> NDArray:
-    if stored.colormap is None:
-        raise ImageError("its palette is missing")
-    palette = stored.colormap.T
-    # The standard asks for 16-bit entries, but some writers store 8-bit ones.
-    return (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
-
-
-def _with_alpha_apart(page: Page, base: int, kinds: tuple[int, ...]) -> Page:
-    pixels = page.samples
-    if not kinds and page.colour == "rgb" and pixels.shape[2] == 4:
-        kinds = (EXTRASAMPLE.UNASSALPHA,)  # As OpenCV writes RGBA
-    extras = dict(zip(range(pixels.shape[2] - 1, base - 1, -1), reversed(kinds), strict=False))
-    index = min((index for index, kind in extras.items() if kind in (1, 2)), default=None)
-    if index is None:
-        return page
-    samples, alpha = np.delete(pixels, index, axis=2), pixels[..., index]
-    associated = extras[index] == EXTRASAMPLE.ASSOCALPHA
-    samples, glow = unpremultiplied(samples, alpha) if associated else (samples, None)
-    storage = page.storage._replace(premultiplied=associated, alpha_index=index)
-    return replace(page, samples=samples, alpha=alpha, storage=storage, glow=glow)
-
-
-def _rgb_of_ycbcr(samples: NDArray) -> NDArray:
-    from PIL import Image
-
-    height, width, channels = samples.shape
-    if samples.dtype != np.uint8 or channels != 3:
-        raise ImageError("YCbCr is read only at 8 bits; convert it to RGB first")
-    return np.array(Image.frombytes("YCbCr", (width, height), samples.tobytes()).convert("RGB"))

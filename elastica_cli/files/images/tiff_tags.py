@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from .exif import ORIENTATION, build_exif, parse_exif, tagged_resolution
-from .ifd import BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, Dialect, Directory, Tag
+from .ifd import ASCII, BYTE, EXIF_TAG, GPS_TAG, OFFSET_TYPES, UTF8, Dialect, Directory, Tag
 from .metadata import Metadata
 
 DESCRIPTION, SOFTWARE, XMP, ICC, NO_DATA = 270, 305, 700, 34675, 42113
@@ -32,8 +32,7 @@ _BOUND_TO_THE_FILE = {
     34412: "Zeiss LSM's tags",
     37724: "Photoshop's layers",
 }
-_STACK = re.compile(rb'ImageJ=|\{"shape"|.{0,1000}<OME[\s>]', re.DOTALL)
-_OME_TYPES = {"float32": "float", "float64": "double"}
+_STACK = re.compile(rb'ImageJ=|\{"shape"|.{0,1000}<(\w+:)?OME[\s>]', re.DOTALL)
 
 
 class PageTags(NamedTuple):
@@ -41,11 +40,13 @@ class PageTags(NamedTuple):
 
     tags: Directory
     order: str | None  # The byte order of their values
+    notes: list[str]
 
 
 def metadata_of(tags: Directory, dialect: Dialect) -> tuple[Metadata, list[str]]:
     """The metadata in a directory without storage tags, and notes on what cannot be carried."""
     resolution = tagged_resolution(tags, dialect)
+    tags = _without_utf8(tags)
     tags = {code: tag for code, tag in tags.items() if code not in _RESOLUTION_TAGS and tag.value}
     icc, xmp = (tags.pop(code).value if code in tags else None for code in (ICC, XMP))
     stack = None
@@ -80,28 +81,31 @@ def _is_portable(code: int, tag: Tag) -> bool:
 
 def tags_of(metadata: Metadata) -> PageTags:
     """Every tag but the ICC profile, the resolution and the stack description."""
-    tags, order = dict(metadata.tiff_tags or {}), None
+    tags, order, notes = dict(metadata.tiff_tags or {}), None, []
     if metadata.exif:
         exif = parse_exif(metadata.exif)
         order = exif.dialect.order
-        for code, tag in exif.tags.items():
+        for code, tag in _without_utf8(exif.tags).items():
             ours = code in STORAGE_TAGS or code in _RESOLUTION_TAGS or code in (ICC, XMP)
             if not ours and tag.value and _is_portable(code, tag):
                 tags[code] = tag
+            elif not ours and tag.value:
+                notes.append(f"EXIF tag {code} cannot be moved to a TIFF; left out")
     if metadata.xmp:
         tags[XMP] = Tag(BYTE, metadata.xmp)
-    return PageTags(tags, order)
+    return PageTags(tags, order, notes)
 
 
-def updated_stack(stack: bytes, dtype: str) -> bytes:
-    """The description for a file with a directory per plane, whose sample type may have changed."""
-    stack = stack.replace(b', "truncated": true', b"")
-    ome_type = _OME_TYPES.get(dtype, dtype).encode()
-
-    def retype(pixels: re.Match[bytes]) -> bytes:
-        element = re.sub(rb'(\sType=")\w+', rb"\g<1>" + ome_type, pixels[0])
-        return (
-            element if element == pixels[0] else re.sub(rb'\sSignificantBits="\d+"', b"", element)
+def _without_utf8(tags: Directory) -> Directory:
+    """TIFF readers skip EXIF's type for UTF-8, but expect UTF-8 under the type for ASCII."""
+    return {
+        code: tag._replace(
+            type=ASCII if tag.type == UTF8 else tag.type,
+            children=tag.children and _without_utf8(tag.children),
         )
+        for code, tag in tags.items()
+    }
 
-    return re.sub(rb"<Pixels\s[^<>]*>", retype, stack)
+
+def is_ome(stack: bytes) -> bool:
+    return not stack.startswith((b"ImageJ=", b"{"))

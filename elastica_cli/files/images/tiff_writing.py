@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import chain
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
@@ -14,20 +16,23 @@ from tifffile import COMPRESSION, EXTRASAMPLE
 
 from elastica_cli.model.samples import full_scale
 
+from .formats import OutputOptions
 from .ifd import (
     ASCII,
     EXIF_TAG,
     GPS_TAG,
     LONG,
     LONG8,
+    SHORT,
     Dialect,
     Directory,
     DirectoryReader,
     pack_directory,
 )
-from .levels import bit_packed, narrowed, premultiplied
+from .levels import bit_packed, inverted, narrowed, premultiplied
+from .outgoing import Outgoing
 from .picture import CHANNELS_OF_COLOUR, Page
-from .tiff_tags import NO_DATA, tags_of, updated_stack
+from .tiff_tags import NO_DATA, is_ome, tags_of
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
@@ -37,30 +42,50 @@ _FRACTION_TYPES = {5: "u4", 10: "i4"}
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    directories = [tags_of(page.metadata) for page in pages]
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    first = next(pages)
     # Copied tags keep their bytes, so the file takes the byte order that they came in.
     order: Literal["<", ">"] = (
-        ">" if ">" in (pages[0].storage.byte_order, directories[0].order) else "<"
+        ">" if ">" in (first.storage.byte_order, tags_of(first.metadata).order) else "<"
     )
     size = sum(
-        page.samples.nbytes + (0 if page.alpha is None else page.alpha.nbytes) for page in pages
+        math.prod(shape[:2]) * (shape[2] + has_alpha) * dtype.itemsize
+        for shape, dtype, _, has_alpha, _ in pages.outlines
     )
     dialect = Dialect(order, big=size > _MOST_CLASSIC_BYTES)
+    directories: list[Directory] = []
+    notes: list[str] = []
+
+    def settings_of(page: Page) -> dict[str, Any]:
+        tags, _, lost = tags_of(page.metadata)
+        directories.append({code: tags[code] for code in tags.keys() & _POINTER_NAMES})
+        stack, changes = _updated_stack(page, options)
+        notes.extend(lost + changes)
+        return _settings_of(page, tags, stack, dialect)
+
     with tifffile.TiffWriter(
         stream, bigtiff=dialect.big, byteorder=order, ome=False, shaped=False
     ) as file:
-        if _is_imagej_stack(pages):
-            planes = (_pixels_of(page) for page in pages)
-            first = _pixels_of(pages[0])
-            settings = _settings_of(pages[0], directories[0].tags, dialect)
-            file.write(planes, shape=(len(pages), *first.shape), dtype=first.dtype, **settings)
-            directories = directories[:1]
+        if _is_imagej_stack(first, pages):
+            pixels = _pixels_of(first)
+            planes = (_pixels_of(page) for page in chain([first], pages))
+            shape = len(pages), *pixels.shape
+            file.write(planes, shape=shape, dtype=pixels.dtype, **settings_of(first))
         else:
-            for page, (tags, _) in zip(pages, directories, strict=True):
-                _write_page(file, page, _settings_of(page, tags, dialect))
-    _append_children(stream, [tags for tags, _ in directories], dialect)
-    return []
+            for page in chain([first], pages):
+                _write_page(file, page, settings_of(page))
+    _append_children(stream, directories, dialect)
+    return notes
+
+
+def _updated_stack(page: Page, options: OutputOptions) -> tuple[bytes | None, list[str]]:
+    """The description for a file with a directory per plane, and perhaps another sample type."""
+    stack = page.metadata.stack
+    if not stack or not is_ome(stack):
+        return stack and stack.replace(b', "truncated": true', b""), []
+    from . import ome
+
+    return ome.rewritten(stack, page.samples.dtype.name, options)
 
 
 def _write_page(file: tifffile.TiffWriter, page: Page, settings: dict[str, Any]) -> None:
@@ -80,19 +105,19 @@ def _write_page(file: tifffile.TiffWriter, page: Page, settings: dict[str, Any])
     )
 
 
-def _is_imagej_stack(pages: Sequence[Page]) -> bool:
+def _is_imagej_stack(first: Page, pages: Outgoing) -> bool:
     """ImageJ reads only the first directory, and expects the planes to follow without gaps."""
-    layouts = {(page.samples.shape, page.samples.dtype, page.storage) for page in pages}
     return (
         len(pages) > 1
-        and len(layouts) == 1
-        and not _packed_bits(pages[0])
-        and (pages[0].metadata.stack or b"").startswith(b"ImageJ=")
+        and len(set(pages.outlines)) == 1
+        and not _packed_bits(first)
+        and (first.metadata.stack or b"").startswith(b"ImageJ=")
     )
 
 
 def _pixels_of(page: Page) -> NDArray:
     pixels, storage = page.samples, page.storage
+    pixels = inverted(pixels) if storage.inverted else pixels
     if page.alpha is not None:
         pixels = premultiplied(pixels, page.alpha, page.glow) if storage.premultiplied else pixels
         pixels = np.insert(pixels, storage.alpha_index or pixels.shape[2], page.alpha, axis=2)
@@ -107,7 +132,9 @@ def _packed_bits(page: Page) -> int | None:
     return white.bit_length() if white and page.storage.compression is not None else None
 
 
-def _settings_of(page: Page, tags: Directory, dialect: Dialect) -> dict[str, Any]:
+def _settings_of(
+    page: Page, tags: Directory, stack: bytes | None, dialect: Dialect
+) -> dict[str, Any]:
     base = CHANNELS_OF_COLOUR[page.colour]
     extras = [EXTRASAMPLE.UNSPECIFIED] * (page.samples.shape[2] - base)
     if page.alpha is not None:
@@ -122,13 +149,22 @@ def _settings_of(page: Page, tags: Directory, dialect: Dialect) -> dict[str, Any
         "metadata": None,
         "maxworkers": 1,
     }
-    if page.metadata.stack:  # By name, so that it may follow a description in plain words.
-        stack = updated_stack(page.metadata.stack, page.samples.dtype.name)
+    if stack:  # By name, so that it may follow a description in plain words.
         settings["extratags"].append(("ImageDescription", ASCII, 0, stack, True))
     if (no_data := page.no_data) is not None:
+        if page.storage.inverted:
+            no_data = inverted(np.array(no_data, page.samples.dtype)).item()
         if bits := _packed_bits(page):
             no_data = round(no_data / full_scale(page.samples.dtype) * (2**bits - 1))
         settings["extratags"].append((NO_DATA, ASCII, 0, str(no_data).removesuffix(".0"), True))
+    if page.storage.min_is_white:
+        settings["photometric"] = "miniswhite"
+    if page.metadata.content:
+        table, as_palette = page.metadata.content
+        if as_palette and page.samples.dtype == np.uint8:
+            settings |= {"photometric": "palette", "colormap": table}
+        else:
+            settings["extratags"].append(("ColorMap", SHORT, table.size, table.ravel(), True))
     if base + len(extras) > 1:
         settings["planarconfig"] = "separate" if page.storage.planar else "contig"
     if resolution := page.metadata.resolution:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
 from typing import BinaryIO
 
 from elastica_cli.errors import ImageError
 
 from . import pillow
-from .picture import Page, Picture
+from .formats import OutputOptions
+from .outgoing import Outgoing
+from .picture import Picture
 from .refusals import CUT_OFF, check_size, check_still
 
 DEFAULT_QUALITY = 95
@@ -42,8 +43,8 @@ def chunk_kinds(stream: BinaryIO) -> list[bytes]:
     return kinds
 
 
-def write(stream: BinaryIO, pages: Sequence[Page], quality: int | None) -> list[str]:
-    (page,) = pages
+def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    (page,), quality = pages, options.quality
     if quality is None and not page.storage.lossy:
         # For lossless files, quality is the effort spent.
         settings = {"lossless": True, "quality": 20, "method": 1}

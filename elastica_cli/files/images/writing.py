@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,73 +15,88 @@ from elastica_cli.files.atomic import atomic_write
 from .codecs import codec_of, one_line
 from .conversion import converted_pages
 from .formats import FORMATS, OutputOptions
-from .picture import CHANNELS_OF_COLOUR, Page, Picture
+from .outgoing import Outgoing
+from .picture import CHANNELS_OF_COLOUR, Picture
 
 
 def check_writable(source: Picture, options: OutputOptions) -> None:
     """Raises the `ImageError` that writing a result for `source` is sure to meet."""
     if options.format not in FORMATS:
         raise ImageError(f"unknown format {options.format!r}; choose from {', '.join(FORMATS)}")
-    format = FORMATS[options.format]
+    format, outlines = options.target, source.outlines
     if options.depth is not None and not format.has_depth(options.depth):
         raise ImageError(f"{format.label} cannot hold --depth {options.depth}; write a TIFF")
     if options.quality is not None and not 0 <= options.quality <= 100:
         raise ImageError(f"--quality runs from 0 to 100, and {options.quality} is outside that")
-    if len(source.pages) > 1 and not format.holds("pages"):
-        raise ImageError(f"{format.label} cannot hold {len(source.pages)} pages; write a TIFF")
-    for page in source.pages:
-        height, width, channels = page.samples.shape
-        if channels != CHANNELS_OF_COLOUR[page.colour] and not format.holds("channels"):
+    if len(outlines) > 1 and not format.holds("pages"):
+        raise ImageError(f"{format.label} cannot hold {len(outlines)} pages; write a TIFF")
+    if format.holds("axes") and len({outline[:4] for outline in outlines}) > 1:
+        raise ImageError(
+            f"{format.label} cannot hold pages of several sizes or types; write a TIFF"
+        )
+    for outline in set(outlines):
+        height, width, channels = outline.shape
+        if channels != CHANNELS_OF_COLOUR[outline.colour] and not format.holds("channels"):
             raise ImageError(
                 f"{format.label} cannot hold these {channels} channels; write a TIFF or .npy"
             )
+        if channels > 1 and format.holds("only_grey"):
+            raise ImageError(f"{format.label} cannot hold colour; write a .ppm")
         if max(height, width) > format.longest_side:
             raise ImageError(
                 f"{format.label} cannot hold {width}×{height} pixels, "
                 f"only {format.longest_side:,} a side; write a TIFF"
             )
+    codec_of(options.format)
 
 
 def write_image(
     destination: Path | BinaryIO,
     source: Picture,
-    results: Sequence[NDArray],
+    results: Iterable[NDArray],
     options: OutputOptions,
 ) -> list[str]:
     """Writes one H×W×C result per page of `source`, given in fractions of full scale.
 
+    Each result is taken when its turn comes, so a generator keeps a stack out of memory.
     Alpha and metadata come from `source`. Returns a note for each thing that was not kept.
     """
     check_writable(source, options)
-    pages, notes = converted_pages(source, results, options)
     if isinstance(destination, Path):
         with atomic_write(destination) as stream:
-            if stream.seekable() and stream.readable():
-                notes += _encode(stream, pages, options)
-            else:
-                notes += _send(stream, pages, options)
-    else:
-        try:
-            notes += _send(destination, pages, options)
-        except OSError as error:
-            raise ImageError(f"the output cannot be written: {error.strerror or error}") from error
-    return list(dict.fromkeys(notes))
-
-
-def _send(pipe: BinaryIO, pages: Sequence[Page], options: OutputOptions) -> list[str]:
-    """Encodes in memory first, since encoders seek and a pipe cannot."""
-    buffer = io.BytesIO()
-    notes = _encode(buffer, pages, options)
-    pipe.write(buffer.getbuffer())
-    pipe.flush()
-    return notes
-
-
-def _encode(stream: BinaryIO, pages: Sequence[Page], options: OutputOptions) -> list[str]:
+            return _send(stream, source, results, options)
     try:
-        return codec_of(options.format).write(stream, pages, options.quality)
-    except (OSError, MemoryError):
+        return _send(destination, source, results, options)
+    except OSError as error:
+        raise ImageError(f"the output cannot be written: {error.strerror or error}") from error
+
+
+def _send(
+    stream: BinaryIO, source: Picture, results: Iterable[NDArray], options: OutputOptions
+) -> list[str]:
+    notes: list[str] = []
+    # Encoders seek and read back, which a pipe cannot.
+    direct = stream.seekable() and stream.readable() and stream.tell() == 0
+    name = getattr(stream, "name", None)
+    folder = Path(name).parent if direct and isinstance(name, str) else None
+    pages = converted_pages(source, results, options, notes, folder)
+    buffer = io.BytesIO()
+    losses = _encode(stream if direct else buffer, pages, options)
+    if not direct:
+        stream.write(buffer.getbuffer())
+    stream.flush()
+    return list(dict.fromkeys(notes + losses))
+
+
+def _encode(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
+    try:
+        losses = codec_of(options.format).write(stream, pages, options)
+    except (OSError, MemoryError, ImageError):
         raise
     except Exception as error:  # Encoders parse the metadata again, and fail in their own ways.
-        label = FORMATS[options.format].label
+        if pages.fault is not None:
+            raise pages.fault from pages.fault.__cause__
+        label = options.target.label
         raise ImageError(f"the image cannot be encoded as {label} ({one_line(error)})") from error
+    next(pages, None)  # Lets the maker of the results finish, if the writer counted the pages.
+    return losses

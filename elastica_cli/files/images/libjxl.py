@@ -1,0 +1,125 @@
+"""The colour space of a JPEG XL file, which imagecodecs neither gives nor takes.
+
+These calls go to the libjxl that imagecodecs has loaded, wherever its build lets us reach it.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from ctypes import byref, c_float, c_size_t, c_uint32, c_void_p, create_string_buffer
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+_OLDEST_VERSION, _FIRST_UNKNOWN_VERSION = 9_000, 2_000_000
+_COLOUR_EVENT, _OF_THE_PIXELS, _MORE_OUTPUT = 0x100, 1, 2
+_ENCODING_BYTES, _MOST_PROFILE_BYTES = 256, 32 << 20
+_TYPES = {"float32": (0, 8), "uint8": (2, 0), "uint16": (3, 0), "float16": (5, 5)}
+
+
+class ColourSpace(NamedTuple):
+    icc: bytes | None
+    encoding: bytes | None = None  # libjxl's own description, where the file has no profile
+    nits: float = 0  # Of white; 0 leaves it to the encoder.
+
+
+class _BasicInfo(ctypes.Structure):
+    _fields_ = (
+        *((name, c_uint32) for name in ("container", "width", "height", "bits", "exponent")),
+        ("nits", c_float),
+        ("tone_mapping", c_uint32 * 3),
+        *((name, c_uint32) for name in ("original_profile", "preview", "animation", "orientation")),
+        *((name, c_uint32) for name in ("colours", "extras", "alpha_bits", "alpha_exponent")),
+        ("premultiplied", c_uint32),
+        ("rest", c_uint32 * 64),
+    )
+
+
+class _PixelFormat(ctypes.Structure):
+    _fields_ = (("channels", c_uint32), ("type", c_uint32), ("order", c_uint32), ("pad", c_size_t))
+
+
+@cache
+def library() -> Any:
+    """libjxl, or None."""
+    try:
+        found = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
+        for maker in ("JxlDecoderCreate", "JxlEncoderCreate", "JxlEncoderFrameSettingsCreate"):
+            getattr(found, maker).restype = c_void_p
+        return (
+            found if _OLDEST_VERSION <= found.JxlDecoderVersion() < _FIRST_UNKNOWN_VERSION else None
+        )
+    except (OSError, AttributeError, ImportError):
+        return None
+
+
+def colour_space_of(content: bytes) -> ColourSpace:
+    """That of the pixels which the decoder gives."""
+    jxl = library()
+    decoder = c_void_p(jxl.JxlDecoderCreate(None))
+    try:
+        _check(jxl.JxlDecoderSubscribeEvents(decoder, _COLOUR_EVENT))
+        _check(jxl.JxlDecoderSetInput(decoder, content, c_size_t(len(content))))
+        _check(jxl.JxlDecoderProcessInput(decoder) != _COLOUR_EVENT)
+        info, size, encoding = _BasicInfo(), c_size_t(), create_string_buffer(_ENCODING_BYTES)
+        _check(jxl.JxlDecoderGetBasicInfo(decoder, byref(info)))
+        _check(jxl.JxlDecoderGetICCProfileSize(decoder, _OF_THE_PIXELS, byref(size)))
+        _check(size.value > _MOST_PROFILE_BYTES)
+        icc = create_string_buffer(size.value)
+        _check(jxl.JxlDecoderGetColorAsICCProfile(decoder, _OF_THE_PIXELS, icc, size))
+        failed = jxl.JxlDecoderGetColorAsEncodedProfile(decoder, _OF_THE_PIXELS, encoding)
+        return ColourSpace(icc.raw, None if failed else encoding.raw, info.nits)
+    finally:
+        jxl.JxlDecoderDestroy(decoder)
+
+
+def encode(
+    pixels: NDArray, bits: int, distance: float, space: ColourSpace, premultiplied: bool
+) -> bytes:
+    """Contiguous H×W×C pixels that fill their type's range. A `distance` of 0 is lossless."""
+    jxl, info = library(), _BasicInfo()
+    type, exponent = _TYPES[pixels.dtype.name]
+    jxl.JxlEncoderInitBasicInfo(byref(info))
+    info.height, info.width, channels = pixels.shape
+    info.bits, info.exponent, info.nits = bits, exponent, space.nits
+    info.colours, info.original_profile = (1 if channels < 3 else 3), distance == 0
+    if channels > info.colours:
+        info.extras, info.alpha_bits, info.alpha_exponent = 1, bits, exponent
+        info.premultiplied = premultiplied
+    encoder = c_void_p(jxl.JxlEncoderCreate(None))
+    try:
+        _check(jxl.JxlEncoderSetBasicInfo(encoder, byref(info)))
+        if space.icc and not space.encoding:
+            _check(jxl.JxlEncoderSetICCProfile(encoder, space.icc, c_size_t(len(space.icc))))
+        else:
+            encoding = create_string_buffer(space.encoding or b"", _ENCODING_BYTES)
+            if not space.encoding:
+                jxl.JxlColorEncodingSetToSRGB(encoding, channels < 3)
+            _check(jxl.JxlEncoderSetColorEncoding(encoder, encoding))
+        frame = c_void_p(jxl.JxlEncoderFrameSettingsCreate(encoder, None))
+        _check(jxl.JxlEncoderFrameSettingsSetOption(frame, 0, ctypes.c_int64(3)))  # The effort
+        _check(jxl.JxlEncoderSetFrameDistance(frame, c_float(distance)))
+        _check(jxl.JxlEncoderSetFrameLossless(frame, distance == 0))
+        layout, data = _PixelFormat(channels, type), c_void_p(pixels.ctypes.data)
+        _check(jxl.JxlEncoderAddImageFrame(frame, byref(layout), data, c_size_t(pixels.nbytes)))
+        jxl.JxlEncoderCloseInput(encoder)
+        return _output_of(encoder)
+    finally:
+        jxl.JxlEncoderDestroy(encoder)
+
+
+def _output_of(encoder: c_void_p) -> bytes:
+    pieces, piece, status = [], create_string_buffer(1 << 20), _MORE_OUTPUT
+    while status == _MORE_OUTPUT:
+        start, room = c_void_p(ctypes.addressof(piece)), c_size_t(len(piece))
+        status = library().JxlEncoderProcessOutput(encoder, byref(start), byref(room))
+        pieces.append(piece.raw[: len(piece) - room.value])
+    _check(status)
+    return b"".join(pieces)
+
+
+def _check(status: int) -> None:
+    if status:
+        raise ValueError("libjxl reports an error")
