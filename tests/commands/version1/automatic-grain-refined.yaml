@@ -1,0 +1,16 @@
+version: 1
+model: elastica
+alpha: 0.01459
+beta: 0.02189
+eta: 0.08583
+chroma: 1.227
+stencil: symmetric
+boundary: reflect
+sigma: 0.03195
+noise: gaussian
+strength: 1.0
+refine: true
+solver: fast
+tol: 0.0003688
+stop_norm: rms
+max_iter: 2000

@@ -1,0 +1,16 @@
+version: 1
+model: elastica
+alpha: 0.01569
+beta: 0.01574
+eta: 0.2496
+chroma: 1.811
+stencil: symmetric
+boundary: reflect
+sigma: 0.0769
+noise: poisson
+strength: 1.0
+refine: false
+solver: fast
+tol: 0.0005522
+stop_norm: rms
+max_iter: 2000

@@ -1,0 +1,16 @@
+version: 1
+model: elastica
+alpha: 0.01512
+beta: 0.02021
+eta: 0.1126
+chroma: 1.094
+stencil: symmetric
+boundary: reflect
+sigma: 0.04961
+noise: gaussian
+strength: 1.0
+refine: true
+solver: fast
+tol: 0.0003969
+stop_norm: rms
+max_iter: 2000

@@ -1,0 +1,14 @@
+version: 1
+model: vtv
+eta: 0.04016
+chroma: 1.0
+stencil: forward
+boundary: reflect
+sigma: 0.04961
+noise: gaussian
+strength: 1.0
+refine: false
+solver: fast
+tol: 2.008e-06
+stop_norm: rms
+max_iter: 2000

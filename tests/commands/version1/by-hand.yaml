@@ -1,0 +1,13 @@
+version: 1
+model: elastica
+alpha: 0.004
+beta: 0.002
+eta: 0.7
+chroma: 2.0
+stencil: forward
+boundary: reflect
+refine: false
+solver: fast
+tol: 3.162e-05
+stop_norm: rms
+max_iter: 2000

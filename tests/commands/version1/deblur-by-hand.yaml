@@ -1,0 +1,14 @@
+version: 1
+model: elastica
+alpha: 0.001
+beta: 0.0005
+eta: 0.03
+chroma: 1.0
+stencil: forward
+boundary: reflect
+refine: false
+solver: fast
+tol: 3.162e-05
+stop_norm: rms
+max_iter: 2000
+kernel: motion:7,30

@@ -1,0 +1,17 @@
+version: 1
+model: elastica
+alpha: 0.00632
+beta: 0.002247
+eta: 0.02994
+chroma: 1.962
+stencil: symmetric
+boundary: reflect
+sigma: 0.02331
+noise: poisson
+strength: 1.0
+refine: true
+solver: fast
+tol: 0.000373
+stop_norm: rms
+max_iter: 2000
+kernel: motion:7,30

@@ -1,0 +1,17 @@
+version: 1
+model: elastica
+alpha: 0.002441
+beta: 0.0006824
+eta: 0.009936
+chroma: 1.155
+stencil: symmetric
+boundary: reflect
+sigma: 0.009931
+noise: gaussian
+strength: 1.0
+refine: false
+solver: fast
+tol: 0.0001589
+stop_norm: rms
+max_iter: 2000
+kernel: motion:7,30
