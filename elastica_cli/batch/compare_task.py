@@ -43,8 +43,9 @@ class CompareTask:
         records = []
         steps = (part_of(execution, step, len(jobs) * len(pages)) for step in count())
         for (model, task), own_job in zip(self.tasks.items(), jobs, strict=True):
-            results = list(map(_solve, [task] * len(pages), pages, references, steps))
-            outcomes[model] = outcome = task.deliver(own_job, picture, results, references)
+            solved = map(_solve, [task] * len(pages), pages, references, steps)
+            outcome, results = task.deliver(own_job, picture, solved, references)
+            outcomes[model] = outcome
             records.append(_record(model, own_job, outcome.record, results))
             first_page = outcome.record.get("pages", [outcome.record])[0]
             sheet.add(model, results[0].image, first_page | {"eta": results[0].settings["eta"]})

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.batch.image_io import ImageIO
@@ -37,11 +38,11 @@ class RestoreTask:
         references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        results = [
+        results = (
             self.restore_page(page, part_of(execution, number, len(picture.pages)))
             for number, page in enumerate(picture.pages)
-        ]
-        outcome = self.deliver(job, picture, results, references)
+        )
+        outcome, _ = self.deliver(job, picture, results, references)
         return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
 
     def restore_page(self, page: Page, execution: Execution) -> Result:
@@ -53,22 +54,34 @@ class RestoreTask:
         self,
         job: Job,
         picture: Picture,
-        results: Sequence[Result],
+        solved: Iterable[Result],
         references: Sequence[NDArray | None],
-    ) -> Outcome:
-        """Write the job's files, and say how it went."""
-        record = file_record(list(map(self._record, results, references)))
+    ) -> tuple[Outcome, list[Result]]:
+        """Write the job's files, each page as it is solved, and say how it went.
+
+        Of the results that are returned, only the first still has its image.
+        """
+        results: list[Result] = []
+        records: list[Record] = []
+
+        def images() -> Iterator[NDArray]:
+            for result, reference in zip(solved, references, strict=True):
+                records.append(self._record(result, reference))
+                results.append(replace(result, image=np.empty(0)) if results else result)
+                yield result.image
+
         losses = self.image_io.write(
             job,
             picture,
-            [result.image for result in results],
-            lambda: self._write_side_files(job, picture, results, record),
+            images(),
+            lambda: self._write_side_files(job, picture, results, file_record(records)),
         )
-        return Outcome(
-            record=record,
+        outcome = Outcome(
+            record=file_record(records),
             findings=tuple(self._findings(results)),
             warnings=(*_cap_warnings(results), *losses),
         )
+        return outcome, results
 
     def _record(self, result: Result, reference: NDArray | None) -> Record:
         kernel = {} if self.kernel_name is None else {"kernel": self.kernel_name}

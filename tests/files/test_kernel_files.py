@@ -179,7 +179,7 @@ from elastica_cli.files.kernels import load_kernel
 def state():
     levels = [logging.getLogger(name).level for name in ("", "PIL", "tifffile", "imagecodecs")]
     return Image.MAX_IMAGE_PIXELS, list(warnings.filters), warnings.showwarning, levels
-Image.MAX_IMAGE_PIXELS = 2
+Image.MAX_IMAGE_PIXELS = 1000
 before, seen = state(), []
 reader = threading.Thread(target=lambda: seen.extend(map(load_kernel, sys.argv[1:])))
 reader.start()

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from .outgoing import Outgoing
     from .picture import Picture
 
-_quiet = threading.Event()
+# Set by the command. A program that calls our Python functions keeps its own settings.
+owns_process = threading.Event()
 _muting = threading.Lock()
 
 
@@ -35,6 +36,7 @@ class Codec(Protocol):
 
 
 def codec_of(format: str) -> Codec:
+    show_warning = warnings.showwarning
     try:
         return cast(Codec, import_module(f".{format}", __package__))
     except ImportError as error:
@@ -44,6 +46,8 @@ def codec_of(format: str) -> Codec:
             f"{FORMATS[format].label} needs {library}; "
             "install it with: pip install 'elastica-cli[formats]'"
         ) from error
+    finally:
+        warnings.showwarning = show_warning  # Importing astropy replaces it.
 
 
 def quieten_libraries() -> None:
@@ -53,8 +57,9 @@ def quieten_libraries() -> None:
     """
     import logging
 
-    _quiet.set()
+    owns_process.set()
     warnings.filterwarnings("ignore", module=r"PIL\.|tifffile|imagecodecs|astropy|pillow_heif")
+    warnings.filterwarnings("ignore", module=r"elastica_cli\.files\.images\.fits")  # astropy's too
     for library in ("PIL", "tifffile", "imagecodecs"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
@@ -62,7 +67,7 @@ def quieten_libraries() -> None:
 @contextmanager
 def muted() -> Iterator[None]:
     """Once libraries are to be quiet, drops what one prints straight to the terminal."""
-    if not _quiet.is_set():
+    if not owns_process.is_set():
         yield
         return
     with _muting, open(os.devnull, "wb") as nowhere, redirect_stdout(io.StringIO()):  # noqa: PTH123

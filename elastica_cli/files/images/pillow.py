@@ -12,6 +12,7 @@ from PIL import Image
 
 from elastica_cli.errors import ImageError
 
+from .codecs import owns_process
 from .exif import JPEG_PREFIX
 from .metadata import NO_UNIT, Metadata
 from .picture import Page, Storage, page_from_interleaved
@@ -22,7 +23,9 @@ _PLUGINS = {"AVIF": "Avif", "BMP": "Bmp", "GIF": "Gif", "JPEG": "Jpeg", "WEBP": 
 
 def open_image(stream: BinaryIO, format: str, max_pixels: int) -> Image.Image:
     """The image with its header read and its size checked, but not yet decoded."""
-    # Not `Image.open`, whose own limit on pixels can be lifted only for the whole process.
+    # Pillow's own limit can be lifted only for the whole process, and `Image.open` applies it.
+    if owns_process.is_set():
+        Image.MAX_IMAGE_PIXELS = None
     plugin = _PLUGINS[format]
     opener = getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")
     stream.seek(0)
