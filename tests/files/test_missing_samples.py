@@ -78,3 +78,9 @@ def test_the_luminance_table_is_in_natural_order_and_turns_with_the_page(tmp_pat
     a, b, c = (read_image(path).pages[0].quantisation for path in sorted(tmp_path.iterdir()))
     assert a[0].tolist() == [16, 11, 10, 16, 24, 40, 51, 61]
     assert (b == a.T).all() and (c == a).all()
+
+
+def test_a_stack_gives_its_no_data_value_once(tmp_path):
+    tags = [(42113, "s", 0, "7", True)]
+    tifffile.imwrite(tmp_path / "in.tif", np.full((2, 5, 5), 7, "u2"), extratags=tags)
+    assert [page.no_data for page in read_image(tmp_path / "in.tif").pages] == [7, 7]

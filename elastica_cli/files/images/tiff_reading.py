@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
@@ -25,7 +26,7 @@ from .picture import Layout, Page, Picture
 from .refusals import CUT_OFF, check_size, check_stack, too_many_pixels
 from .series import Series
 from .tiff_pixels import COLOURS, is_indexed, page_of
-from .tiff_tags import STORAGE_TAGS, is_ome, metadata_of
+from .tiff_tags import NO_DATA, STORAGE_TAGS, is_ome, metadata_of
 
 _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
@@ -69,13 +70,19 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
 
     def load(index: int) -> Page:
         page, number, metadata, indexed = planes[index]
-        return page_of(pixels_under(page.offset)[number], page, metadata, indexed)
+        loaded = page_of(pixels_under(page.offset)[number], page, metadata, indexed)
+        # A stack may give its no-data value only once.
+        inherits = loaded.no_data is None and kinds[index] == kinds[0]
+        return replace(loaded, no_data=no_data) if inherits else loaded
 
     by_offset = {page.offset: page for page in stored}
     kinds = [plane.kind for plane in planes]
+    no_data = None
     if len(planes) == 1:
         return Picture((load(0),), "tiff", tuple(notes))
     stack = planes[0].metadata.stack
+    if stack and NO_DATA in stored[0].tags:
+        no_data = load(0).no_data
     layout = _layout(file, stack, len(planes)) if stack else None
     if not layout or not _can_gather(layout, planes, kinds):
         layout = None
