@@ -259,3 +259,20 @@ def test_rounding_photon_counts_gets_a_note(elastica, image):
     assert "--depth float" in elastica("denoise in.tif -o a.tif").err
     assert "--depth float" not in elastica("denoise in.tif -o b.tif --depth float").err
     assert "--depth float" not in elastica("denoise in.png -o c.png").err
+
+
+def test_lossy_jpeg_xl_keeps_a_profile(copy):
+    if not libjxl.library():
+        pytest.skip("this build of imagecodecs hides libjxl")
+    Image.new("RGB", (16, 16), (20, 200, 90)).save("in.png", icc_profile=PROFILE)
+    copy("in.png", "out.jxl", "--quality 90")
+    [page] = read_image(Path("out.jxl")).pages
+    assert page.metadata.icc == PROFILE
+    assert_allclose(page.samples[8, 8], (20, 200, 90), atol=3)
+
+
+def test_a_sloppy_fits_card_does_not_cost_the_picture(copy):
+    fits.writeto("in.fits", noise((9, 14)), fits.Header({"GAIN": 12345}))
+    Path("in.fits").write_bytes(Path("in.fits").read_bytes().replace(b"12345", b"1.2.3"))
+    copy("in.fits", "out.fits")
+    assert b"1.2.3" in Path("out.fits").read_bytes()

@@ -55,7 +55,9 @@ def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Pictu
     scaling = stated_scaling(header)
     array = StoredArray(stream, unit.offset, axes, scaling.stored)
     rest = _Rest(header, scaling, stream, range(unit.start), range(unit.end, size))
-    bare = _Rest(fits.Header([card for card in header.cards if card[0] in _APPEARANCE]), scaling)
+    bare = _Rest(
+        fits.Header([card for card in header.cards if card.keyword in _APPEARANCE]), scaling
+    )
     more = len(units) > 1 or any(not key.startswith(_STRUCTURE) for key in header)
     metadata = Metadata(
         native=Native("FITS", "the FITS header and extensions" if more else None, rest, bare)

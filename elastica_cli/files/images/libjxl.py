@@ -84,7 +84,9 @@ def encode(
     jxl.JxlEncoderInitBasicInfo(byref(info))
     info.height, info.width, channels = pixels.shape
     info.bits, info.exponent, info.nits = bits, exponent, space.nits
-    info.colours, info.original_profile = (1 if channels < 3 else 3), distance == 0
+    info.colours = 1 if channels < 3 else 3
+    # In libjxl's own colour space, lossy pixels would be decoded without their profile.
+    info.original_profile = distance == 0 or bool(space.icc and not space.encoding)
     if channels > info.colours:
         info.extras, info.alpha_bits, info.alpha_exponent = 1, bits, exponent
         info.premultiplied = premultiplied
