@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from itertools import chain
 from typing import Any, BinaryIO, Literal
@@ -19,26 +17,18 @@ from elastica_cli.model.samples import full_scale
 from .formats import OutputOptions
 from .ifd import (
     ASCII,
-    EXIF_TAG,
-    GPS_TAG,
-    LONG,
-    LONG8,
     SHORT,
     Dialect,
     Directory,
-    DirectoryReader,
-    pack_directory,
 )
 from .levels import bit_packed, inverted, narrowed, premultiplied
 from .outgoing import Outgoing
 from .picture import CHANNELS_OF_COLOUR, Page
+from .tiff_copied_tags import POINTER_NAMES, append_children, extra_tag
 from .tiff_tags import NO_DATA, is_ome, tags_of
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
-# tifffile passes these two on only when they are given by name.
-_POINTER_NAMES = {EXIF_TAG: "ExifTag", GPS_TAG: "GPSTag"}
-_FRACTION_TYPES = {5: "u4", 10: "i4"}
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
 
 
@@ -58,7 +48,7 @@ def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str
 
     def settings_of(page: Page) -> dict[str, Any]:
         tags, _, lost = tags_of(page.metadata)
-        directories.append({code: tags[code] for code in tags.keys() & _POINTER_NAMES})
+        directories.append({code: tags[code] for code in tags.keys() & POINTER_NAMES})
         stack, changes = _updated_stack(page, options)
         notes.extend(lost + changes)
         return _settings_of(page, tags, stack, dialect)
@@ -74,7 +64,7 @@ def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str
         else:
             for page in chain([first], pages):
                 _write_page(file, page, settings_of(page))
-    _append_children(stream, directories, dialect)
+    append_children(stream, directories, dialect)
     return notes
 
 
@@ -144,7 +134,7 @@ def _settings_of(
         "photometric": "cfa" if page.mosaic else _PHOTOMETRIC[page.colour],
         "extrasamples": extras or None,
         "iccprofile": page.metadata.icc,
-        "extratags": [_extra_tag(code, tags, dialect) for code in tags],
+        "extratags": [extra_tag(code, tags, dialect) for code in tags],
         "software": False,
         "metadata": None,
         "maxworkers": 1,
@@ -189,29 +179,3 @@ def _compression_of(page: Page) -> dict[str, Any]:
             "predictor": predictor and compression != COMPRESSION.PACKBITS,
         }
     return {"compression": "zlib", "compressionargs": {"level": 3}, "predictor": predictor}
-
-
-def _extra_tag(code: int, tags: Directory, dialect: Dialect) -> tuple[Any, ...]:
-    tag = tags[code]
-    if tag.children is not None:  # `_append_children` fills in the offset.
-        return _POINTER_NAMES[code], LONG8 if dialect.big else LONG, 1, 0, True
-    if tag.type in _FRACTION_TYPES:  # tifffile miscounts these when they come as bytes.
-        terms = np.frombuffer(tag.value, dialect.order + _FRACTION_TYPES[tag.type]).tolist()
-        return code, tag.type, tag.length, terms, True
-    return code, tag.type, tag.length, tag.value, True
-
-
-def _append_children(stream: BinaryIO, directories: Sequence[Directory], dialect: Dialect) -> None:
-    """Adds the EXIF and GPS directories, which tifffile cannot write, and points at them."""
-    if not any(code in tags for tags in directories for code in _POINTER_NAMES):
-        return
-    reader = DirectoryReader(stream, dialect)
-    link = 8 if dialect.big else 4
-    for tags in directories:
-        written, link = reader.read(reader.offset_at(link), parent=0)
-        for code in tags.keys() & _POINTER_NAMES:
-            stream.write(bytes(stream.seek(0, io.SEEK_END) % 2))
-            offset = stream.tell()
-            stream.write(pack_directory(tags[code].children or {}, offset, dialect))
-            stream.seek(written[code].position + dialect.entry.size - dialect.offset.size)
-            stream.write(dialect.offset.pack(offset))
