@@ -8,7 +8,9 @@ import numpy as np
 from elastica_cli.compiled.compiler import optimised_module
 from elastica_cli.compiled.machine import target_machine
 from elastica_cli.model.blur import Blur
-from elastica_cli.model.energy import Model, regulariser_gradient
+from elastica_cli.model.elastica import regulariser_gradient
+from elastica_cli.model.energy import Model
+from elastica_cli.model.operators import Identity
 from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
@@ -28,7 +30,7 @@ def main() -> None:
     blur = Blur(np.full((19, 19), 1 / 361, np.float32), observed.shape, "reflect")
     for stencil, operator in (("forward", None), ("symmetric", None), ("symmetric", blur)):
         model = Model(0.005, 0.0025, 0.5, 3.3, stencil)
-        solver = Fast(Problem(observed, model, operator), 3, Workers())
+        solver = Fast(Problem(observed, model, operator or Identity()), 3, Workers())
         ours = 1e9 * min(repeat(solver.step, number=1, repeat=15)) / SIDE**2
         work = f"One step, {stencil} stencil, RGB" + (", 19×19 blur" if operator else "")
         cells = ["", ""]
@@ -39,7 +41,7 @@ def main() -> None:
             plain = 1e9 * min(twin) / SIDE**2
             cells = [f"NumPy's gradient {plain:.0f} ns", f"{plain / ours:.0f} times as fast"]
         print(f"| {work} | {ours:.1f} ns per pixel | {' | '.join(cells)} |")
-    for name in ("sweep", "start", "convolve", "cosines", "matches", "groups"):
+    for name in ("sweep", "weighted", "start", "convolve", "cosines", "matches", "groups"):
         assembly = target_machine().emit_assembly(optimised_module(name)[0])
         packed, scalar = (len(pattern.findall(assembly)) for pattern in (PACKED, SCALAR))
         print(f"| Arithmetic instructions in `{name}` | {packed} vector, {scalar} scalar | | |")

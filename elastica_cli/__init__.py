@@ -1,13 +1,13 @@
-"""Denoise and deblur images with the color elastica model."""
+"""Denoise, deblur and inpaint images with the color elastica model."""
 
 from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from elastica_cli.api import add_noise, deblur, denoise, energy
+    from elastica_cli.api import add_noise, deblur, denoise, energy, inpaint
 
 __version__ = "1.0.0"
-__all__ = ["add_noise", "deblur", "denoise", "energy"]
+__all__ = ["add_noise", "deblur", "denoise", "energy", "inpaint"]
 
 
 def __getattr__(name: str) -> object:

@@ -6,15 +6,20 @@ raise a `ValueError` whose message names the cause.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike, NDArray
 
+from elastica_cli.arrays import Argument
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.files.presets import find_preset, read_preset
+from elastica_cli.keywords import DenoisingKeywords, EnergyKeywords, SolvingKeywords, showing
 from elastica_cli.model.energy import Energy
+from elastica_cli.restore.degradations import GAPS, NOISE, Degradation, blurring
 from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.restore.execution import Execution, available_cores
@@ -25,41 +30,74 @@ from elastica_cli.settings import Settings, parse_number
 Kernel = str | PathLike | ArrayLike
 
 
+@showing(DenoisingKeywords)
 def denoise(
     image: ArrayLike,
     *,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Any,
+    **settings: Unpack[DenoisingKeywords],
 ) -> Result:
     """Remove noise. With no settings, the noise is measured and the weights follow from it.
 
-    Naming `alpha` (α, space against colour), `beta` (β, the weight of curvature) or `eta` (η, more
-    smooths more) sets the model by hand. `preset` is a shipped name or a YAML file, which the
-    keywords override. `jobs` is the number of threads and `tile` the side of a tile, 0 for none.
+    `mask` is H×W or of the image's shape, and whatever it marks is filled in. NaN, infinity and
+    the masked samples of a masked array carry no weight, and come back as they were. The channels
+    are the last axis, unless `channel_axis` names another.
+
+    `preset` is a shipped name or a YAML file, which the keywords override. `jobs` is the number of
+    threads and `tile` the side of a tile, 0 for none.
+
+    >>> clean = denoise(noisy, refine=True).image
     """
-    chosen = _settings(preset, settings)
-    if chosen.kernel is not None:
-        raise SettingsError("kernel: denoise takes none; use deblur")
-    return restore(image, chosen, execution=_execution(tile, jobs))
+    chosen = _without_kernel("denoise", _settings(preset, settings))
+    return _restore(Argument.of(image, channel_axis, mask), chosen, NOISE, tile, jobs)
 
 
+@showing(DenoisingKeywords)
 def deblur(
     image: ArrayLike,
     kernel: Kernel,
     *,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Any,
+    **settings: Unpack[DenoisingKeywords],
 ) -> Result:
     """Undo a known blur. `kernel` is an array, a file, or a shape such as "motion:15,30".
 
     The other arguments are those of `denoise`.
+
+    >>> sharp = deblur(blurred, "disk:3").image
     """
-    chosen = _settings(preset, settings)
-    return restore(image, chosen, load_kernel(kernel), execution=_execution(tile, jobs))
+    chosen, blur = _settings(preset, settings), blurring(load_kernel(kernel))
+    return _restore(Argument.of(image, channel_axis, mask), chosen, blur, tile, jobs)
+
+
+@showing(SolvingKeywords)
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    preset: str | PathLike | None = None,
+    tile: int | None = None,
+    jobs: int | None = None,
+    **settings: Unpack[SolvingKeywords],
+) -> Result:
+    """Fill in the samples at which `mask` is not 0, and return all others exactly.
+
+    Without a mask, it fills NaN, infinity, and what is masked or fully transparent. The other
+    arguments are those of `denoise`.
+
+    >>> whole = inpaint(scratched, scratches).image
+    """
+    chosen = _without_kernel("inpaint", _settings(preset, settings))
+    return _restore(Argument.of(image, channel_axis, mask), chosen, GAPS, tile, jobs)
 
 
 def add_noise(
@@ -70,36 +108,67 @@ def add_noise(
     gaussian: float | str | None = None,
     seed: int | None = None,
     boundary: str = "reflect",
+    channel_axis: int | None = None,
 ) -> NDArray:
     """Blur, then add Poisson noise (photons at full scale), then Gaussian noise (its deviation).
 
     Returns unclipped floats, with full scale at 1.
     """
-    return degrade(
-        image,
+    argument = Argument.of(image, channel_axis)
+    noisy = degrade(
+        argument.observation.samples,
         kernel=None if blur is None else load_kernel(blur),
         poisson=poisson,
         gaussian=gaussian,
         seed=seed,
         boundary=boundary,
     )
+    return argument.like_input(noisy)
 
 
+@showing(EnergyKeywords)
 def energy(
     image: ArrayLike,
     observed: ArrayLike | None = None,
     kernel: Kernel | None = None,
     *,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
     preset: str | PathLike | None = None,
-    **settings: Any,
+    **settings: Unpack[EnergyKeywords],
 ) -> Energy:
-    """The sums `area`, `elastica`, `fidelity` and `total`. Unnamed weights are the paper's."""
+    """The sums `area`, `elastica`, `fidelity` and `total`. Unnamed weights are the paper's.
+
+    The fidelity leaves out what `mask` marks in `observed`.
+    """
     chosen = _settings(preset, settings)
     kernel = chosen.kernel if kernel is None else kernel
-    return evaluate(image, chosen, observed, None if kernel is None else load_kernel(kernel))
+    return evaluate(
+        Argument.of(image, channel_axis).observation.samples,
+        chosen,
+        None if observed is None else Argument.of(observed, channel_axis, mask).observation,
+        None if kernel is None else load_kernel(kernel),
+    )
 
 
-def _settings(preset: str | PathLike | None, keywords: dict[str, Any]) -> Settings:
+def _restore(
+    argument: Argument,
+    settings: Settings,
+    degradation: Degradation,
+    tile: int | None,
+    jobs: int | None,
+) -> Result:
+    result = restore(argument.observation, settings, degradation, execution=_execution(tile, jobs))
+    return replace(result, image=argument.like_input(result.image, result.filled))
+
+
+def _without_kernel(function: str, settings: Settings) -> Settings:
+    if settings.kernel is not None:
+        raise SettingsError(f"kernel: {function} takes none; use deblur")
+    return settings
+
+
+def _settings(preset: str | PathLike | None, keywords: Mapping[str, Any]) -> Settings:
     base = Settings() if preset is None else read_preset(find_preset(str(preset))).settings
     return base.overridden_by(keywords)
 

@@ -9,19 +9,24 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from elastica_cli.errors import SettingsError
+from elastica_cli.regularisers import REGULARISERS, SURFACE_PARAMETERS
 
 CHOICES = {
-    "model": ("elastica", "polyakov", "ctv", "vtv"),
+    "model": tuple(REGULARISERS),
     "stencil": ("forward", "symmetric"),
     "boundary": ("reflect", "periodic"),
     "noise": ("auto", "gaussian", "poisson"),
+    "noise_model": ("measured", "uniform"),
     "solver": ("fast", "splitting"),
     "stop_norm": ("rms", "l2", "max"),
     "init": ("observed", "zero"),
 }
 WEIGHTS = ("alpha", "beta", "eta")
 SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
-TOTAL_VARIATION_MODELS = ("ctv", "vtv")
+# What an automatic run's weights were chosen for. With these beside them, the weights follow an
+# edit of `sigma` or `strength`.
+RECORD_KEYS = ("chosen_sigma", "chosen_strength")
+NOISE_KEYS = ("sigma", "noise", "noise_model", "strength", *RECORD_KEYS)
 
 _MAY_BE_ZERO = ("beta", "tol")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -40,6 +45,7 @@ class Settings:
     boundary: str | None = None
     sigma: float | None = None
     noise: str | None = None
+    noise_model: str | None = None
     strength: float | None = None
     refine: bool | None = None
     solver: str | None = None
@@ -51,9 +57,11 @@ class Settings:
     gamma2: float | None = None
     init: str | None = None
     kernel: str | None = None
+    chosen_sigma: float | None = None
+    chosen_strength: float | None = None
 
     def __post_init__(self) -> None:
-        for key, value in self.named().items():
+        for key, value in _migrated(self.named()).items():
             object.__setattr__(self, key, parse_value(key, value))
         for _, _, reason in _contradictions(self.named()):
             raise SettingsError(reason)
@@ -72,10 +80,11 @@ class Settings:
         winners = _parse_all(flags)
         preset = self.named()
         steering = winners.keys() & {"model", "sigma", "noise", "strength"}
-        if _is_record(preset) and any(winners[key] != preset.get(key) for key in steering):
+        if "chosen_sigma" in preset and any(winners[key] != preset.get(key) for key in steering):
             # Its weights were chosen for something else, and are chosen anew.
-            preset = {key: preset[key] for key in preset.keys() - {*WEIGHTS, "chroma", "tol"}}
-        merged = preset | winners
+            chosen = {*WEIGHTS, "chroma", "tol", "noise_model", *RECORD_KEYS}
+            preset = {key: preset[key] for key in preset.keys() - chosen}
+        merged = _migrated(preset | winners)
         while losers := {
             first if first not in winners else second
             for first, second, _ in _contradictions(merged)
@@ -175,20 +184,23 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
             if key in named:
                 yield key, "solver", f"{key} belongs to solver splitting; choose that or drop {key}"
 
-    if model == "polyakov" and named.get("beta"):
-        yield (
-            "beta",
-            "model",
-            "model polyakov is the case beta = 0; drop beta or use model elastica",
-        )
-    if model in TOTAL_VARIATION_MODELS:
-        for key in ("alpha", "beta", *beyond_paper):
-            if key in named:
-                yield key, "model", f"model {model} has no {key}; its only weight is eta"
-        if splitting:
-            yield "solver", "model", f"solver splitting cannot solve model {model}; use solver fast"
+    regulariser = REGULARISERS[model]
+    for key, value in regulariser.fixed.items():
+        if named.get(key, value) != value:
+            mend = f"drop {key} or use model elastica"
+            yield key, "model", f"model {model} is the case {key} = {value:g}; {mend}"
+    for key in SURFACE_PARAMETERS:
+        if key not in regulariser.parameters and key in named.keys() & {*WEIGHTS, *beyond_paper}:
+            yield key, "model", f"model {model} has no {key}; its only weight is eta"
+    if splitting and "splitting" not in regulariser.methods:
+        yield "solver", "model", f"solver splitting cannot solve model {model}; use solver fast"
 
-    if _is_record(named):
+    for key in RECORD_KEYS:
+        if key in named and not (splitting or named.keys() & set(WEIGHTS)):
+            yield key, "eta", f"{key} says what the weights were chosen for, but none is named"
+    if "chosen_sigma" in named:
+        if "strength" in named and "chosen_strength" not in named:
+            yield "strength", "eta", "strength steers automatic weights, and these are by hand"
         return
     uses_sigma = named.get("refine") or named.get("noise") == "poisson"
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
@@ -199,6 +211,14 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
                 yield key, manual, f"{reason}; drop one of the two"
 
 
-def _is_record(named: Mapping[str, Any]) -> bool:
-    """The record of an automatic run names, beside its weights, what they were chosen from."""
-    return named.keys() >= {"eta", "chroma", "stencil", "sigma", "noise", "tol"}
+def is_version_1_record(named: Mapping[str, Any]) -> bool:
+    """Release 1.0 saved `sigma` and `strength` beside the weights, with no mark but these keys."""
+    marks = {"eta", "chroma", "stencil", "sigma", "noise", "tol"}
+    return named.keys() >= marks and not named.keys() & {"noise_model", *RECORD_KEYS}
+
+
+def _migrated(named: dict[str, Any]) -> dict[str, Any]:
+    if not is_version_1_record(named):
+        return named
+    chosen = {f"chosen_{key}": named[key] for key in ("sigma", "strength") if key in named}
+    return named | chosen | {"noise_model": "uniform"}

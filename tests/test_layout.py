@@ -6,6 +6,8 @@ import elastica_cli
 FLOORS = [
     "errors",
     "limits",
+    "regularisers",
+    "descriptions",
     "settings",
     "model",
     "compiled",
@@ -14,6 +16,8 @@ FLOORS = [
     "files",
     "batch",
     "commands",
+    "keywords",
+    "arrays",
     "api",
     "__main__",
     "__init__",

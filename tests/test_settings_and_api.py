@@ -35,7 +35,7 @@ def test_bad_settings_are_refused_with_the_cause(settings, words):
 
 
 @pytest.mark.parametrize(
-    "image", [np.zeros(5), np.zeros((0, 4)), np.zeros((2, 2, 2, 2)), [[np.nan]], [[1j]], [["a"]]]
+    "image", [np.zeros(5), np.zeros((0, 4)), np.zeros((2, 2, 2, 2)), [[1j]], [["a"]]]
 )
 def test_bad_images_are_refused(image):
     with pytest.raises(ImageError):

@@ -89,7 +89,7 @@ def _targets(jobs: Sequence[Job]) -> Iterator[tuple[Job, str, Path]]:
 def _readers(jobs: Sequence[Job], kernel_file: str | None) -> dict[object, list[Job | None]]:
     """The jobs that take each file as their input; None stands for any other use."""
     uses: list[tuple[Path | None, Job | None]] = [(job.source, job) for job in jobs]
-    uses += [(path, None) for path in {job.reference for job in jobs}]
+    uses += [(path, None) for path in {p for job in jobs for p in (job.reference, job.mask)}]
     uses += [(Path(kernel_file), None)] if kernel_file else []
     readers: dict[object, list[Job | None]] = {}
     for path, job in uses:

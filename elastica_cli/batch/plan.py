@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from elastica_cli.batch import guards
+from elastica_cli.batch.companions import with_companions
 from elastica_cli.batch.inputs import PIPE, Partners, find_inputs, has_image_suffix, is_one_file
 from elastica_cli.batch.jobs import Job
 from elastica_cli.errors import ImageError, SettingsError
@@ -31,6 +32,7 @@ class Request:
     save_preset: str | None = None
     reference: str | None = None
     observed: str | None = None
+    mask: str | None = None
     kernel_file: str | None = None
     recursive: bool = False
     overwrite: bool = False
@@ -41,10 +43,10 @@ class Request:
 def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
     """The jobs, or a `SettingsError` if they collide, would replace a file or cannot be written."""
     not_inputs = (request.destination, request.log, request.plot, request.reference)
-    avoid = [Path(path) for path in (*not_inputs, request.observed) if path]
+    avoid = [Path(path) for path in (*not_inputs, request.observed, request.mask) if path]
     jobs = find_inputs(request.inputs, recursive=request.recursive, avoid=avoid, warn=warn)
     one_file = is_one_file(request.inputs, jobs)
-    for role in ("reference", "observed"):
+    for role in ("reference", "observed", "mask"):
         if (path := getattr(request, role)) is not None:
             partners = Partners(f"--{role}", Path(path))
             jobs = [_with_partner(job, role, partners) for job in jobs]
@@ -52,6 +54,7 @@ def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
         return jobs
 
     jobs = _with_outputs(jobs, request.destination, request.format, one_file)
+    jobs = with_companions(jobs)
     _check_depth(jobs[0].format, request.depth)
     if request.log is not None:
         jobs = _with_side_files(jobs, "log", request.log, _LOG_SUFFIXES, ".csv", one_file)
@@ -122,7 +125,7 @@ def _with_outputs(
     if destination == PIPE:
         if not one_file:
             raise SettingsError("-o - takes one input file; give a folder for several")
-        return [replace(jobs[0], to_stdout=True, format=chosen)]
+        return [replace(jobs[0], to_stdout=True, format=chosen, suffix=suffix or "")]
     if one_file and names_one_output(destination):
         named = format_of_suffix(Path(destination).suffix.lower())
         if chosen not in (None, named):

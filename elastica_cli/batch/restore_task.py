@@ -1,25 +1,31 @@
-"""The task of `denoise` and `deblur`."""
+"""The task of `denoise`, `deblur` and `inpaint`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.batch.findings import findings, warnings
 from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.records import Record, energy_record, file_record, quality_record
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.images import Page, Picture
 from elastica_cli.files.logs import write_log
+from elastica_cli.files.masks import made_opaque
 from elastica_cli.files.plots import write_plot
 from elastica_cli.files.presets import write_preset
+from elastica_cli.restore.degradations import GAPS, blurring_or_noise
 from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import WEIGHTS, Settings
+from elastica_cli.restore.source import checked_samples
+from elastica_cli.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class RestoreTask:
     kernel: NDArray | None = None
     kernel_name: str | None = None
     """The shape or file as it was given, for the record."""
+    inpainting: bool = False
     folder: Path = field(default_factory=Path.cwd)
     """Where the command ran, which a cluster's worker must know to find the kernel's file."""
 
@@ -37,38 +44,53 @@ class RestoreTask:
         references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        results = [
-            self.restore_page(page, part_of(execution, number, len(picture.pages)))
-            for number, page in enumerate(picture.pages)
-        ]
-        outcome = self.deliver(job, picture, results, references)
+        masks = self.image_io.read_masks(job.mask, picture)
+        results = (
+            self.restore_page(page, part_of(execution, number, len(picture.pages)), mask)
+            for number, (page, mask) in enumerate(zip(picture.pages, masks, strict=True))
+        )
+        shown = made_opaque(picture, masks) if self.inpainting or job.mask else picture
+        outcome, _ = self.deliver(job, shown, results, references)
         return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
 
-    def restore_page(self, page: Page, execution: Execution) -> Result:
-        return restore(
-            page.samples, self.settings, self.kernel, visible=page.visible, execution=execution
-        )
+    def restore_page(self, page: Page, execution: Execution, mask: NDArray | None = None) -> Result:
+        degradation = GAPS if self.inpainting else blurring_or_noise(self.kernel)
+        return restore(observation_of(page, mask), self.settings, degradation, execution=execution)
 
     def deliver(
         self,
         job: Job,
         picture: Picture,
-        results: Sequence[Result],
+        solved: Iterable[Result],
         references: Sequence[NDArray | None],
-    ) -> Outcome:
-        """Write the job's files, and say how it went."""
-        record = file_record(list(map(self._record, results, references)))
+    ) -> tuple[Outcome, list[Result]]:
+        """Write the job's files, each page as it is solved, and say how it went.
+
+        Of the results that are returned, only the first still has its image.
+        """
+        results: list[Result] = []
+        records: list[Record] = []
+
+        def images() -> Iterator[NDArray]:
+            for result, reference in zip(solved, references, strict=True):
+                records.append(self._record(result, reference))
+                results.append(
+                    replace(result, image=np.empty(0), filled=None) if results else result
+                )
+                yield result.image
+
         losses = self.image_io.write(
             job,
             picture,
-            [result.image for result in results],
-            lambda: self._write_side_files(job, picture, results, record),
+            images(),
+            lambda: self._write_side_files(job, picture, results, file_record(records)),
         )
-        return Outcome(
-            record=record,
-            findings=tuple(self._findings(results)),
-            warnings=(*_cap_warnings(results), *losses),
+        outcome = Outcome(
+            record=file_record(records),
+            findings=tuple(findings(results, self.settings)),
+            warnings=(*warnings(results, job, inpainting=self.inpainting), *losses),
         )
+        return outcome, results
 
     def _record(self, result: Result, reference: NDArray | None) -> Record:
         kernel = {} if self.kernel_name is None else {"kernel": self.kernel_name}
@@ -94,15 +116,10 @@ class RestoreTask:
         if job.log is not None:
             write_log(job.log, [result.history for result in results])
 
-    def _findings(self, results: Sequence[Result]) -> Iterator[str]:
-        for number, result in enumerate(results, 1):
-            parts = [] if result.noise is None else [f"found {result.noise.describe()}"]
-            if not self.settings.by_hand:
-                chosen = [key for key in (*WEIGHTS, "chroma") if key in result.settings]
-                weights = ", ".join(f"{key} {result.settings[key]:.3g}" for key in chosen)
-                parts.append(f"chose {weights}")
-            if parts:
-                yield (f"page {number}: " if len(results) > 1 else "") + "; ".join(parts)
+
+def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
+    no_data = None if page.no_data is None else page.missing
+    return Observation(checked_samples(page.samples), mask, no_data, page.visible)
 
 
 def check_one_preset_fits(settings: Settings, count: int, things: str) -> None:
@@ -120,12 +137,3 @@ def part_of(execution: Execution, number: int, parts: int) -> Execution:
     if (report := execution.on_progress) is None:
         return execution
     return replace(execution, on_progress=lambda fraction: report((number + fraction) / parts))
-
-
-def _cap_warnings(results: Sequence[Result]) -> Iterator[str]:
-    if capped := [result for result in results if not result.converged]:
-        pages = f"{len(capped)} of {len(results)} pages " if len(results) > 1 else ""
-        yield (
-            f"{pages}stopped at the cap of {capped[0].iterations} iterations before converging; "
-            "raise --max-iter or --tol"
-        )

@@ -26,12 +26,12 @@ _EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
 @shared.folder
 @shared.reference
 @setting_options.kernel
-@setting_options.settings(without="model")
+@setting_options.settings(without=["model"])
 @shared.encoding
 @shared.overwrite
 @shared.dry_run
 @shared.threads
-@shared.max_pixels
+@shared.reading
 @shared.tile
 @shared.messages
 def compare(image: str, **options: Any) -> int:
@@ -50,6 +50,7 @@ def compare(image: str, **options: Any) -> int:
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
     from elastica_cli.restore.comparison import MODELS, settings_by_model
+    from elastica_cli.restore.degradations import blurring_or_noise
 
     options["inputs"] = (image,)
     console = running.start(options)
@@ -60,7 +61,7 @@ def compare(image: str, **options: Any) -> int:
     settings = setting_options.settings_of(options)
     blur = settings.kernel
     kernel = None if blur is None else load_kernel(blur)
-    by_model = settings_by_model(replace(settings, kernel=None), deblurring=blur is not None)
+    by_model = settings_by_model(replace(settings, kernel=None), blurring_or_noise(kernel))
     image_io = running.image_io_of(options)
     tasks = {model: RestoreTask(image_io, by_model[model], kernel, blur) for model in MODELS}
     job = plan_comparison(running.request_of(options, kernel=blur), MODELS, console.warn)

@@ -20,6 +20,8 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 @shared.inputs
 @shared.destination
 @setting_options.kernel
+@shared.mask
+@setting_options.settings()
 @restoring_options
 def deblur(**options: Any) -> int:
     """Undo a known blur, and remove noise.
@@ -27,4 +29,4 @@ def deblur(**options: Any) -> int:
     INPUT is an image, a folder of images, or - for standard input. The kernel comes from
     --kernel or the preset. Sizes are in pixels, and ANGLE in degrees anticlockwise as shown.
     """
-    return restore_files(options, deblur=True)
+    return restore_files(options, "deblur")

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from elastica_cli.commands import options as shared
+from elastica_cli.commands import setting_options
 from elastica_cli.commands.restore_files import restore_files, restoring_options
 
 
@@ -19,6 +20,8 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 )
 @shared.inputs
 @shared.destination
+@shared.mask
+@setting_options.settings()
 @restoring_options
 # Accepted only to be refused with a pointer to `deblur`.
 @click.option("--kernel", hidden=True)
@@ -28,4 +31,4 @@ def denoise(**options: Any) -> int:
     INPUT is an image, a folder of images, or - for standard input. The noise is measured and
     the settings are chosen to suit it, unless you name --alpha, --beta or --eta.
     """
-    return restore_files(options, deblur=False)
+    return restore_files(options, "denoise")

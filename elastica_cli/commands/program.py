@@ -16,13 +16,14 @@ from elastica_cli.commands.compare import compare
 from elastica_cli.commands.deblur import deblur
 from elastica_cli.commands.denoise import denoise
 from elastica_cli.commands.energy import energy
+from elastica_cli.commands.inpaint import inpaint
 from elastica_cli.commands.options import examples
 from elastica_cli.commands.presets import presets
 from elastica_cli.errors import SettingsError
 
 
 @click.group(
-    commands=[denoise, deblur, addnoise, energy, compare, presets],
+    commands=[denoise, deblur, inpaint, addnoise, energy, compare, presets],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
         "elastica denoise noisy.png -o clean.png",
@@ -32,7 +33,7 @@ from elastica_cli.errors import SettingsError
 )
 @click.version_option(__version__, "-V", "--version", message="elastica %(version)s")
 def program() -> None:
-    """Denoise and deblur images with the color elastica model.
+    """Denoise, deblur and inpaint images with the color elastica model.
 
     Exit codes: 0 all done, 1 some file failed, 2 wrong usage or settings, 130 interrupted.
     """

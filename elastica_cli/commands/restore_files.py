@@ -1,4 +1,4 @@
-"""What `denoise` and `deblur` have in common: all but the kernel."""
+"""What `denoise`, `deblur` and `inpaint` have in common."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from elastica_cli.commands import setting_options
 from elastica_cli.errors import SettingsError
 
 restoring_options = shared.together(
-    setting_options.settings(),
     shared.encoding,
     shared.records,
     shared.reference,
@@ -22,7 +21,7 @@ restoring_options = shared.together(
 )
 
 
-def restore_files(options: Mapping[str, Any], *, deblur: bool) -> int:
+def restore_files(options: Mapping[str, Any], command: str) -> int:
     from elastica_cli.batch.restore_task import RestoreTask, check_one_preset_fits
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
@@ -30,16 +29,17 @@ def restore_files(options: Mapping[str, Any], *, deblur: bool) -> int:
     console = running.start(options)
     settings = setting_options.settings_of(options)
     kernel = settings.kernel
-    if deblur and kernel is None:
+    if command == "deblur" and kernel is None:
         raise SettingsError(f"deblur needs --kernel: {setting_options.KERNEL_HELP.rstrip('.')}")
-    if not deblur and kernel is not None:
-        origin = "--kernel" if options["kernel"] else f"preset {options['preset']}: kernel"
+    if command != "deblur" and kernel is not None:
+        origin = "--kernel" if options.get("kernel") else f"preset {options['preset']}: kernel"
         raise SettingsError(f"{origin} is for deblurring; use `elastica deblur`, or drop it")
     task = RestoreTask(
         running.image_io_of(options),
         replace(settings, kernel=None),
         kernel=None if kernel is None else load_kernel(kernel),
         kernel_name=kernel,
+        inpainting=command == "inpaint",
     )
     jobs = running.plan(options, console, kernel=kernel, with_log=not options["no_log"])
     if options["save_preset"] is not None:

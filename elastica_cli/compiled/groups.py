@@ -118,13 +118,13 @@ def groups(
     gains: Floats,
     count: int,
     width: int,
-    lean: float,
+    guide_share: float,
 ) -> None:
     """Add each group's filtered patches, times `window`, to `sums`.
 
     The planes have a lane to spare at the end. `noise` is a patch's noise covariance, padded with
     the identity, and `window` has a lane for each line of a patch, zero past its end. The group's
-    mean is taken from the guide by the share `lean`.
+    mean is taken from the guide by the share `guide_share`.
     """
     for first in range(0, count * SIZE, SIZE):
         gather(guide, members, first, width, spare)
@@ -135,7 +135,7 @@ def groups(
         multiply(patches, gains, spare, SIZE)
         for x in range(0, SPAN, LANES):
             mean = load(patches, SIZE * SPAN + x)
-            mean += lean * (load(spare, SIZE * SPAN + x) - mean)
+            mean += guide_share * (load(spare, SIZE * SPAN + x) - mean)
             for at in range(x, SIZE * SPAN, SPAN):
                 store(patches, at, load(patches, at) - load(spare, at) + mean)
         # Line by line, so that a sum is seldom read again while it is still being written.

@@ -1,6 +1,6 @@
 """One fused pass of the fast solver: the energy, its gradient, and a momentum step.
 
-The plain twin is `model.energy.regulariser_gradient`, whose names are used here. Colours are on
+The plain twin is `model.elastica.regulariser_gradient`, whose names are used here. Colours are on
 opponent axes and in units of √α, so that α = 1. Each image row passes through four stages, a row or
 two apart, which hand their results on through short rings of scratch rows.
 
@@ -37,14 +37,16 @@ from elastica_cli.compiled.layout import (
 HALO = LANES // 2
 # √g·G⁻¹; 1/√g; |Δ_g u|²; bounds on how strongly a pixel is tied to the next one along and down;
 # and the sum of its four ties over √g.
-AXX, AXY, AYY, INVERSE, BEND, TIE_X, TIE_Y, STIFF = (field * SCRATCH_ROW for field in range(8))
+AXX, AXY, AYY, INVERSE, LAPLACE_SQUARED, TIE_X, TIE_Y, STIFF = (
+    field * SCRATCH_ROW for field in range(8)
+)
 MU_X, MU_Y, LAPLACE, FLUX_X, FLUX_Y = (field * SCRATCH_ROW for field in range(5))
 CHANNEL = CHANNEL_ROWS * SCRATCH_ROW
 # A spare row lies before the scratch, for reads left of its first column.
 FIRST = SCRATCH_ROW
 
-Canvases = tuple[Floats, Floats, Floats, Floats]  # u, previous, target, following
-Ball = tuple[Floats, float, float, float]  # pull, step, damping, watched_data
+Canvases = tuple[Floats, Floats, Floats, Floats, Floats]  # u, previous, target, following, bounds
+Ball = tuple[Floats, float, float, float]  # data_curvature, step, damping, data_in_merit
 Grid = tuple[int, int, int]  # channels, and the distance between rows and between planes
 
 
@@ -102,15 +104,15 @@ def ties(ring: Floats, here: int, behind: int, d: int) -> tuple[Lanes, Lanes, La
 def curvature_stage(ring: Floats, channels: int, n: int, at: int, y: int, d: int) -> None:
     here, mine, behind = shared(at, y), per_channel(at, y), per_channel(at, y - d)
     for x in range(0, n, LANES):
-        inverse, bend = load(ring, here + INVERSE + x), splat(0)
+        inverse, squared = load(ring, here + INVERSE + x), splat(0)
         for k in range(channels):
             i = k * CHANNEL + x
             along = load(ring, mine + MU_X + i) - load(ring, mine + MU_X + i - d)
             down = load(ring, mine + MU_Y + i) - load(ring, behind + MU_Y + i)
             laplace = (along + down) * inverse
             store(ring, mine + LAPLACE + i, laplace)
-            bend += laplace * laplace
-        store(ring, here + BEND + x, bend)
+            squared += laplace * laplace
+        store(ring, here + LAPLACE_SQUARED + x, squared)
         a, b, c, e = ties(ring, here + x, shared(at, y - d) + x, d)
         store(ring, here + STIFF + x, (a + b + c + e) * inverse)
 
@@ -146,7 +148,7 @@ def flux_stage(
         axx, axy = load(ring, here + AXX + x), load(ring, here + AXY + x)
         ayy, inverse = load(ring, here + AYY + x), load(ring, here + INVERSE + x)
         # The flux is qB + WA, for one symmetric matrix B that all channels share.
-        share = 1 - beta * load(ring, here + BEND + x)
+        share = 1 - beta * load(ring, here + LAPLACE_SQUARED + x)
         share -= (axx * dxx + axy * dxy + ayy * dyy) * inverse
         bxx = share * axx + (dyy + dyy) * inverse
         bxy = share * axy - dxy * inverse
@@ -179,7 +181,7 @@ def pixel_terms(
     second += a * load(ring, here + STIFF + d) + b * load(ring, here + STIFF - d)
     second += c * load(ring, ahead + STIFF) + e * load(ring, behind + STIFF)
     area = 1 / load(ring, here + INVERSE)
-    return area, area * load(ring, here + BEND), 2 * tie + 4 * second * beta
+    return area, area * load(ring, here + LAPLACE_SQUARED), 2 * tie + 4 * second * beta
 
 
 @inlined
@@ -197,38 +199,43 @@ def step_stage(
     column: int,
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Step one row, and return its sums. `second` is the backward scratch, or 0 for none."""
-    u, previous, target, following = canvases
+    u, previous, target, following, bounds = canvases
     channels, stride, plane = grid
-    pull, step, damping, watched_data = ball
+    data_curvature, step, damping, data_in_merit = ball
     mean = splat(0.5 if second else 1)
-    areas = elasticas = misfits = changes = watched = splat(0)
+    areas = elasticas = misfits = changes = merit = splat(0)
     for x in range(HALO, HALO + columns, LANES):
         area, elastica, bound = pixel_terms(ring, FIRST, y, 1, x, beta)
         if second:
             more = pixel_terms(ring, second, y, -1, x, beta)
             area, elastica, bound = area + more[0], elastica + more[1], bound + more[2]
         misfit = change = rate = kept = splat(0)
+        if step == 0:
+            store(bounds, pixel + y * stride + x, bound * mean)
         for k in range(channels):
-            # A heavy ball, damped for the ratio of the least curvature to the greatest. Where that
-            # is near 1 it has no momentum, and the 3 keeps it stable. Colour axes all pull alike.
-            if k < 2:
-                rate = step / (bound * mean + 3 * splat(pull[k]))
-                kept = larger(1 - damping * sqrt(rate * pull[k]), 0)
             force = flux_divergence(ring, FIRST, y, 1, k * CHANNEL + x)
             if second:
                 force += flux_divergence(ring, second, y, -1, k * CHANNEL + x)
             i = pixel + y * stride + k * plane + x
+            if step == 0:
+                store(following, i, force * mean)
+                continue
+            # A heavy ball, damped for the ratio of the least curvature to the greatest. Where that
+            # is near 1 it has no momentum, and the 3 keeps it stable. All colour axes are alike.
+            if k < 2:
+                rate = step / (bound * mean + 3 * splat(data_curvature[k]))
+                kept = larger(1 - damping * sqrt(rate * data_curvature[k]), 0)
             value = load(u, i)
             offset, velocity = value - load(target, i), value - load(previous, i)
-            move = kept * kept * velocity + rate * (force * mean - pull[k] * offset)
+            move = kept * kept * velocity + rate * (force * mean - data_curvature[k] * offset)
             store(following, i, value + move)
-            misfit += pull[k] * offset * offset
-            change += pull[k] * velocity * velocity
+            misfit += data_curvature[k] * offset * offset
+            change += data_curvature[k] * velocity * velocity
         mask = load(counted, column + x)
         areas, elasticas = areas + masked(mask, area), elasticas + masked(mask, elastica)
         misfits, changes = misfits + masked(mask, misfit), changes + masked(mask, change)
-        watched += masked(mask + 1, (area + elastica * beta) * mean + misfit * watched_data)
-    return areas * mean, elasticas * mean, misfits / 2, changes / pull[0], watched
+        merit += masked(mask + 1, (area + elastica * beta) * mean + misfit * data_in_merit)
+    return areas * mean, elasticas * mean, misfits / 2, changes / data_curvature[0], merit
 
 
 @inlined
@@ -268,8 +275,9 @@ def sweep(
     previous: Floats,
     target: Floats,
     following: Floats,
+    bounds: Floats,
     ring: Floats,
-    pull: Floats,
+    data_curvature: Floats,
     column_links: Floats,
     row_links: Floats,
     counted: Floats,
@@ -284,17 +292,25 @@ def sweep(
     beta: float,
     step: float,
     damping: float,
-    watched_data: float,
+    data_in_merit: float,
 ) -> None:
     """Write rows `top` to `bottom` of the next iterate into `following`, and their sums for `u`.
 
-    The data term is Σₖ pullₖ·(uₖ − targetₖ)²/2. A link is 0 where a reflecting border parts a
-    column or row from the next, and 1 elsewhere. For each row, `sums` gets the area, the elastica,
-    the data term and the squared change (without chroma's stretch) where `counted` is 1; and then
-    the energy where it is 1 or 0. It is −1 outside the picture.
+    The data term is Σₖ data_curvatureₖ·(uₖ − targetₖ)²/2.
+
+    A link is 0 where a reflecting border parts a column or row from the next, and 1 elsewhere. For
+    each row, `sums` gets the area, the elastica, the data term and the squared change (without
+    chroma's stretch) where `counted` is 1; and then the energy where it is 1 or 0. It is −1 outside
+    the picture.
+
+    With a `step` of 0, the step is left to the routine `weighted`: `following` gets minus the
+    regulariser's gradient, and the one plane of `bounds` the bound on its curvature.
     """
     plane = (height + 2 * GHOST) * stride
-    canvases, ball = (u, previous, target, following), (pull, step, damping, watched_data)
+    canvases, ball = (
+        (u, previous, target, following, bounds),
+        (data_curvature, step, damping, data_in_merit),
+    )
     tables = (ring, column_links, row_links, counted, sums)
     for i in range(ROW_SUMS * top, ROW_SUMS * bottom):
         sums[i] = 0

@@ -57,7 +57,10 @@ def as_rgb(image: NDArray, colour: str) -> NDArray:
 
 def display_range(image: NDArray) -> tuple[float, float]:
     """Black and white: 0 and 1, unless the image is in other units or would be nearly black."""
-    low, high = (float(level) for level in np.percentile(image, (0.5, 99.5)))
+    finite = image[np.isfinite(image)]
+    if not finite.size:
+        return 0, 1
+    low, high = (float(level) for level in np.percentile(finite, (0.5, 99.5)))
     return (0, 1) if low == high or (low > -0.25 and 0.1 < high < 1.5) else (low, high)
 
 

@@ -35,10 +35,16 @@ def write_plot(path: Path, page: Page, result: Result, title: str) -> None:
 def _draw_images(axes: Any, page: Page, result: Result) -> None:
     # Skipping pixels, unlike averaging them, leaves the noise as strong as it is.
     step = math.ceil(max(page.samples.shape[:2]) / _LONGEST_SIDE)
-    before = as_rgb(to_fractions(page.samples[::step, ::step]), page.colour)
-    after = as_rgb(np.atleast_3d(result.image)[::step, ::step], page.colour)
+    before = to_fractions(page.samples[::step, ::step])
+    after = np.atleast_3d(result.image)[::step, ::step]
+    if (missing := page.missing) is not None:
+        before[missing[::step, ::step]] = np.nan
+        filled = False if result.filled is None else result.filled[::step, ::step]
+        after = np.where(missing[::step, ::step] > filled, np.nan, after)
+    before, after = as_rgb(before, page.colour), as_rgb(after, page.colour)
     opacity = 1.0 if page.alpha is None else to_fractions(page.alpha[::step, ::step, None])
     low, high = display_range(after)
+    before, after = np.nan_to_num([before, after], nan=low, posinf=high, neginf=low)
     before, after = (before - low) / (high - low), (after - low) / (high - low)
     removed = before - after
     reach = float(np.percentile(np.abs(removed) * opacity, 99.5))

@@ -12,9 +12,18 @@ from typing import Any
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.text import decode_text, read_limited
 from elastica_cli.limits import MAX_PRESET_BYTES
-from elastica_cli.settings import Settings, canonical_key, parse_number, parse_value
+from elastica_cli.settings import (
+    RECORD_KEYS,
+    Settings,
+    canonical_key,
+    is_version_1_record,
+    parse_number,
+    parse_value,
+)
 
-VERSION = 1
+VERSION = 2
+# A preset without any of these is saved as version 1, which every release reads.
+_KEYS_SINCE_VERSION_2 = {"noise_model", *RECORD_KEYS}
 
 _FORM = "write one setting per line, like `alpha: 0.01`"
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "bool")}
@@ -25,6 +34,8 @@ class Preset:
     settings: Settings
     description: str
     text: str
+    # Its `sigma` and `strength` say what its weights came from, and do not steer them.
+    is_version_1_record: bool = False
 
 
 def shipped_presets() -> dict[str, Path]:
@@ -84,7 +95,7 @@ def parse_preset(text: str) -> Preset:
         raise SettingsError(f"the file holds no settings; {_FORM}")
     values.pop("version", None)
     description = values.pop("description", "")
-    return Preset(Settings(**values), description, text)
+    return Preset(Settings(**values), description, text, is_version_1_record(values))
 
 
 def write_preset(path: Path, settings: Mapping[str, Any], folder: Path = Path()) -> None:
@@ -93,7 +104,8 @@ def write_preset(path: Path, settings: Mapping[str, Any], folder: Path = Path())
 
     from elastica_cli.files.atomic import atomic_write
 
-    values = {"version": VERSION} | Settings.from_mapping(settings).named()
+    values = Settings.from_mapping(settings).named()
+    values = {"version": VERSION if values.keys() & _KEYS_SINCE_VERSION_2 else 1} | values
     if "kernel" in settings and not _is_shape(settings["kernel"]):
         kernel = (folder / settings["kernel"]).resolve()
         values["kernel"] = _as_file_name(_seen_from(path.resolve().parent, kernel))
@@ -107,9 +119,9 @@ def _parse_entry(typed_key: str, value: str) -> tuple[str, Any]:
         return key, " ".join(value.split())
     if key == "version":
         version = parse_number(key, value)
-        if version != VERSION:
+        if version not in range(1, VERSION + 1):
             mend = "upgrade elastica" if version > VERSION else f"write `version: {VERSION}`"
-            raise SettingsError(f"version: this release reads {VERSION}, not {value}; {mend}")
+            raise SettingsError(f"version: this release reads up to {VERSION}, not {value}; {mend}")
         return key, version
     key = canonical_key(typed_key)
     if value.strip() in ("", "~", "null"):

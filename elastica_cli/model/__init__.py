@@ -1,1 +1,1 @@
-"""The mathematics in plain NumPy, to be read beside the paper."""
+"""The mathematics in plain NumPy. Equation numbers are the paper's, counted from its first."""

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.differences import Spectral, to_planes
-
-Margins = tuple[tuple[int, int], tuple[int, int]]
+from elastica_cli.model.operators import NO_MARGINS, Margins
 
 
 def check_kernel_fits(kernel: NDArray, shape: tuple[int, ...]) -> None:
@@ -27,11 +26,13 @@ def kernel_margins(kernel: NDArray) -> Margins:
 
 
 class Blur:
-    """The operator K, from a scene to an observation of a given size.
+    """The operator K of Eq. 47, from a scene to an observation of a given size.
 
     With periodic borders both have that size. Otherwise the scene is larger by the kernel's reach,
     as it is in a real photograph, and nothing is assumed about what lies beyond the frame.
     """
+
+    is_pointwise = False
 
     def __init__(self, kernel: NDArray, shape: tuple[int, ...], boundary: str) -> None:
         from scipy import fft
@@ -39,28 +40,28 @@ class Blur:
         self.kernel = kernel
         self.gain = float(np.abs(kernel).sum())
         periodic = boundary == "periodic"
-        self.margins: Margins = ((0, 0), (0, 0)) if periodic else kernel_margins(kernel)
+        self.margins: Margins = NO_MARGINS if periodic else kernel_margins(kernel)
         (above, below), (left, right) = self.margins
         height, width = shape[-2:]
-        self.scene_shape = (above + height + below, left + width + right)
-        self.frame = (..., slice(above, above + height), slice(left, left + width))
-        self.grid = self.scene_shape
+        self._scene_shape = (above + height + below, left + width + right)
+        self._frame = (..., slice(above, above + height), slice(left, left + width))
+        self._grid = self._scene_shape
         if not periodic:
-            rows, columns = (fft.next_fast_len(side, real=True) for side in self.scene_shape)
-            self.grid = (rows, columns)
-        spread = np.zeros(self.grid, kernel.dtype)
+            rows, columns = (fft.next_fast_len(side, real=True) for side in self._scene_shape)
+            self._grid = (rows, columns)
+        spread = np.zeros(self._grid, kernel.dtype)
         spread[: kernel.shape[0], : kernel.shape[1]] = kernel
-        self.transfer = fft.rfft2(np.roll(spread, [-(side // 2) for side in kernel.shape], (0, 1)))
+        self._transfer = fft.rfft2(np.roll(spread, [-(side // 2) for side in kernel.shape], (0, 1)))
 
     def extend(self, observed: NDArray, mode: str = "edge") -> NDArray:
         """A scene that continues the observed planes beyond the frame."""
         return np.pad(observed, ((0, 0), *self.margins), mode)  # type: ignore[call-overload]
 
     def apply(self, scene: NDArray) -> NDArray:
-        return self.filter(scene, self.transfer)[self.frame]
+        return self._filter(scene, self._transfer)[self._frame]
 
     def adjoint(self, observed: NDArray) -> NDArray:
-        return self.filter(self.extend(observed, "constant"), self.transfer.conj())
+        return self._filter(self.extend(observed, "constant"), self._transfer.conj())
 
     def power(self, spectral: Spectral) -> NDArray:
         """The eigenvalues of KᵀK if periodic, and otherwise their best stand-in among cosines."""
@@ -73,14 +74,39 @@ class Blur:
             return power
         return (power + np.abs(down.conj() @ self.kernel @ along.T) ** 2) / 2
 
-    def filter(self, scene: NDArray, response: NDArray) -> NDArray:
-        """Multiply a scene's spectrum by a response that has the shape of `transfer`."""
+    def pseudo_inverse(self, observed: NDArray, damping: NDArray) -> NDArray:
+        return self._filter(self.extend(observed, "constant"), self._inverse(damping))
+
+    def noise_gain(self, side: int, damping: NDArray) -> NDArray:
+        return np.abs(Blur(self.kernel, (side, side), "periodic")._inverse(damping)) ** 2
+
+    def smooth_inverse(self, observed: NDArray, stiffness: NDArray) -> NDArray:
+        minus_laplacian = Spectral(self._grid, "periodic").minus_laplacian.astype(stiffness.dtype)
+        return self._filter(self._continued(observed), self._inverse(stiffness * minus_laplacian))
+
+    def _inverse(self, damping: NDArray) -> NDArray:
+        return self._transfer.conj() / (np.abs(self._transfer) ** 2 + damping)
+
+    def _continued(self, observed: NDArray) -> NDArray:
+        """The observation on the whole Fourier grid, with opposite borders joined by ramps."""
+        for axis, size, (before, _) in zip((1, 2), self._grid, self.margins, strict=True):
+            gap = size - observed.shape[axis]
+            ramp = np.arange(1, gap + 1, dtype="f").reshape((-1, 1) if axis == 1 else -1) / (
+                gap + 1
+            )
+            last, first = observed.take([-1], axis), observed.take([0], axis)
+            observed = np.roll(
+                np.concatenate([observed, last + ramp * (first - last)], axis), before, axis
+            )
+        return observed
+
+    def _filter(self, scene: NDArray, response: NDArray) -> NDArray:
         from scipy import fft
 
-        spectrum = fft.rfft2(scene, self.grid)
+        spectrum = fft.rfft2(scene, self._grid)
         spectrum *= response
-        height, width = self.scene_shape
-        return fft.irfft2(spectrum, self.grid, overwrite_x=True)[:, :height, :width]
+        height, width = self._scene_shape
+        return fft.irfft2(spectrum, self._grid, overwrite_x=True)[:, :height, :width]
 
 
 def blur(image: NDArray, kernel: NDArray, boundary: str) -> NDArray:

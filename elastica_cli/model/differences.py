@@ -1,4 +1,4 @@
-"""The paper's ∇⁺ and div⁻ under each border rule, and the transform that diagonalises them.
+"""∇⁺ and div⁻ of section 5.1 under each border rule, and the transform that diagonalises them.
 
 Images here are planes, C×H×W. A vector field is 2×C×H×W: down the rows, then along them.
 """

@@ -19,7 +19,7 @@ class Metric(NamedTuple):
 
     @classmethod
     def induced(cls, q: NDArray, alpha: float) -> Metric:
-        """M(q) = αI + qᵀq, for the Jacobian q."""
+        """M(q) = αI + qᵀq for the Jacobian q: Eq. 13, and Eq. 4 where q = ∇u."""
         return cls(
             alpha + channel_dot(q[0], q[0]),
             channel_dot(q[0], q[1]),
@@ -45,7 +45,7 @@ class Metric(NamedTuple):
         return Metric(self.g22 / divisor, -self.g12 / divisor, self.g11 / divisor)
 
     def flux(self, q: NDArray) -> NDArray:
-        """μ = √g·qG⁻¹, which is also ∂√g/∂q."""
+        """μ = √g·qG⁻¹ (Eq. 12), which is also ∂√g/∂q."""
         return self.adjugate_over(self.area()).times(q)
 
 
@@ -55,7 +55,7 @@ def channel_dot(first: NDArray, second: NDArray) -> NDArray:
 
 
 def laplace_beltrami(planes: NDArray, alpha: float, boundary: str) -> NDArray:
-    """Δ_g of each channel, on the surface that the channels span together."""
+    """Δ_g (Eq. 9) of each channel, on the surface that the channels span together."""
     q = gradient(planes, boundary)
     metric = Metric.induced(q, alpha)
     return divergence(metric.flux(q), boundary) / metric.area()
@@ -71,6 +71,11 @@ def opponent_axes(channels: int) -> NDArray:
 def axis_weights(channels: int, chroma: float) -> NDArray:
     """How much the metric stretches each opponent axis."""
     return np.array([1.0] + [chroma] * (channels - 1))
+
+
+def stretch_matrix(channels: int, chroma: float) -> NDArray:
+    """Stretches colour differences as `axis_weights` does, without turning the channels."""
+    return chroma * np.eye(channels) - (chroma - 1) / channels
 
 
 def mix_channels(matrix: NDArray, planes: NDArray) -> NDArray:

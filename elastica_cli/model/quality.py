@@ -1,4 +1,7 @@
-"""PSNR and SSIM of H×W×C images, as fractions of full scale and so with a peak of 1."""
+"""PSNR and SSIM of H×W×C images, as fractions of full scale and so with a peak of 1.
+
+Samples that are NaN in either image are left out.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +19,12 @@ _WINDOW = 7
 def psnr(image: NDArray, reference: NDArray) -> float:
     """Peak signal-to-noise ratio in dB; infinite for equal images."""
     low, high = _limits(image, reference)
-    squares = 0.0
+    squares, count = 0.0, 0
     for rows in bands(image):
         difference = to_fractions(image[rows]).clip(low, high) - to_fractions(reference[rows])
-        squares += float(np.square(difference).sum())
-    return -10 * math.log10(squares / image.size) if squares else math.inf
+        difference = difference[np.isfinite(difference)]
+        squares, count = squares + float(np.square(difference).sum()), count + difference.size
+    return -10 * math.log10(squares / count) if squares else math.inf
 
 
 def ssim(image: NDArray, reference: NDArray) -> float:
@@ -31,9 +35,10 @@ def ssim(image: NDArray, reference: NDArray) -> float:
     for rows in bands(image, overlap=window[0] - 1):
         band = to_fractions(image[rows]).clip(low, high)
         similarity = _similarity(band, to_fractions(reference[rows]), window)
+        similarity = similarity[np.isfinite(similarity)]
         total += float(similarity.sum())
         count += similarity.size
-    return total / count
+    return total / count if count else math.nan
 
 
 def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:

@@ -37,3 +37,8 @@ def from_fractions(fractions: NDArray, dtype: DTypeLike) -> NDArray:
         band = np.multiply(fractions[rows], float(limits.max), dtype=working)
         samples[rows] = np.rint(band, out=band).clip(limits.min, highest, out=band)
     return samples
+
+
+def significant(number: float) -> float:
+    """Rounded to four digits, so that giving a printed value back gives the same result."""
+    return float(f"{number:.4g}")

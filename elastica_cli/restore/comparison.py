@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.quality import psnr
-from elastica_cli.restore.noise import significant
-from elastica_cli.restore.resolve import paper_model
+from elastica_cli.model.samples import significant
+from elastica_cli.regularisers import REGULARISERS
+from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import CHOICES, TOTAL_VARIATION_MODELS, Settings
+from elastica_cli.settings import Settings
 
-MODELS = CHOICES["model"]
+MODELS = tuple(REGULARISERS)
 
 # The search for η, in its natural logarithm.
 _FIRST_STEP, _REACH, _WIDEST_GAP, _PRECISION = 0.4, math.log(1000), 0.5, 0.03
@@ -25,21 +26,21 @@ _MOST_TRIALS = 14
 _CELLS_PER_CROP = 12
 
 
-def settings_by_model(settings: Settings, *, deblurring: bool) -> dict[str, Settings]:
+def settings_by_model(settings: Settings, degradation: Degradation) -> dict[str, Settings]:
     """Give each model the settings that it has. Either all choose their weights, or none does."""
     if settings.model not in (None, "elastica"):
         raise SettingsError(f"model {settings.model}: a comparison runs all four; drop the model")
     if not settings.by_hand:
         return {model: settings.overridden_by({"model": model}) for model in MODELS}
-    paper = paper_model(Settings(), deblurring=deblurring)
+    paper = degradation.defaults
     eta, alpha = settings.eta or paper["eta"], settings.alpha or paper["alpha"]
     # Across an edge the area is √α times the total variation, so η·√α is what carries over.
-    against_paper = eta / paper["eta"] * math.sqrt(alpha / paper["alpha"])
-    etas = dict.fromkeys(MODELS, eta)
-    for model in TOTAL_VARIATION_MODELS:
-        at_paper = paper_model(Settings(model=model), deblurring=deblurring)["eta"]
-        etas[model] = significant(at_paper * against_paper)
-    return {model: settings.overridden_by({"model": model, "eta": etas[model]}) for model in MODELS}
+    root = math.sqrt(alpha / paper["alpha"])
+    etas = {
+        name: eta if "alpha" in row.parameters else significant(row.relative_eta * eta * root)
+        for name, row in REGULARISERS.items()
+    }
+    return {name: settings.overridden_by({"model": name, "eta": etas[name]}) for name in MODELS}
 
 
 def at_best_eta(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from elastica_cli.errors import SettingsError
+from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.model.blur import blur, check_kernel_fits
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.source import checked_samples
+from elastica_cli.restore.source import checked_samples, not_finite
 from elastica_cli.settings import parse_number, parse_value
 
 
@@ -29,6 +29,8 @@ def degrade(
     fraction of full scale, and `seed` anything that `numpy.random.default_rng` takes.
     """
     samples = checked_samples(samples)
+    if not_finite(samples) is not None:
+        raise ImageError("the image holds NaN or infinity; `inpaint` fills those in")
     photons, deviation = noise_levels(poisson, gaussian)
     boundary = parse_value("boundary", boundary)
     if deviation is not None and deviation > 1 and np.issubdtype(samples.dtype, np.integer):

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
-from elastica_cli.model.blur import Blur
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.noise import Noise
+from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.wiener import filter_blocks, filter_groups
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-REFINE_KERNELS = ("cosines", "matches", "groups")
+REFINE_ROUTINES = ("cosines", "matches", "groups")
 REFINE_REACH = SEARCH
 
 
@@ -32,11 +31,11 @@ class Tuning(NamedTuple):
     # The share of what the first filter removed that the second's guide gets back.
     grain: tuple[float, float]
     # The share of a group's mean that comes from the guide.
-    lean: tuple[float, float]
+    guide_share: tuple[float, float]
     # The factor on the noise's variance at coarser scales.
     coarse_noise: tuple[float, float]
     # The share of the result that stays the minimiser.
-    caution: tuple[float, float] = (0.0, 0.0)
+    minimiser_share: tuple[float, float] = (0.0, 0.0)
     # Keeps the inverse of a blur bounded.
     damping: tuple[float, float] = (0.0, 0.0)
 
@@ -45,15 +44,16 @@ class Tuning(NamedTuple):
 TUNINGS = {
     "white": Tuning(
         block_noise=(0.75, 0.4), group_noise=(0.85, 1.6), boost=(0.9, 0.1), grain=(0.12, 0.0),
-        lean=(0.3, 0.9), coarse_noise=(1.0, 0.75),
+        guide_share=(0.3, 0.9), coarse_noise=(1.0, 0.75),
     ),
     "correlated": Tuning(
         block_noise=(1.0, 8.0), group_noise=(0.75, 3.0), boost=(0.25, -0.25), grain=(-0.05, -0.1),
-        lean=(0.6, 0.3), coarse_noise=(0.7, 3.0),
+        guide_share=(0.6, 0.3), coarse_noise=(0.7, 3.0),
     ),
     "blurred": Tuning(
         block_noise=(2.0, 1.0), group_noise=(0.85, 1.6), boost=(0.5, 0.0), grain=(0.0, 0.0),
-        lean=(0.4, 0.8), coarse_noise=(0.7, 1.0), caution=(0.05, 0.2), damping=(0.01, 0.02),
+        guide_share=(0.4, 0.8), coarse_noise=(0.7, 1.0),
+        minimiser_share=(0.05, 0.2), damping=(0.01, 0.02),
     ),
 }
 # fmt: on
@@ -71,36 +71,41 @@ _FLOOR = 1e-3
 
 
 def refine(
-    problem: Problem, scene: NDArray, noise: Noise, strength: float, workers: Workers
+    problem: Problem, scene: NDArray, noise: NoiseModel, strength: float, workers: Workers
 ) -> NDArray:
     """Filter the observation again, with the minimiser `scene` telling signal from noise."""
-    axes = len(noise.spectrum)
-    tuning = TUNINGS["blurred" if problem.blur else "white" if noise.is_white else "correlated"]
+    axes, operator = len(noise.spectrum), problem.operator
+    tuning = TUNINGS[
+        "blurred" if not operator.is_pointwise else "white" if noise.is_white else "correlated"
+    ]
     per_axis = np.array(tuning, np.float32)[:, np.minimum(np.arange(axes), 1), None, None]
-    block_noise, group_noise, boost, grain, lean, coarse_noise, caution, damping = per_axis
+    block_noise, group_noise, boost, grain, guide_share, coarse_noise, minimiser_share, damping = (
+        per_axis
+    )
 
     # Opponent axes, in units of the noise and without the mean level, for float32's sake.
     rotation, unit = opponent_axes(len(scene))[:axes], math.sqrt(noise.spectrum[0].mean())
     level = scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
     guide = mix_channels(rotation / unit, scene - level).astype(np.float32, copy=False)
-    excess = mix_channels(rotation / unit, problem.residual(scene)).astype(np.float32, copy=False)
-    side = _GRID * (1 + 2 * max(problem.blur.kernel.shape) // _GRID if problem.blur else 1)
-    density = noise.density(side, side) * strength / unit**2
-    if blur := problem.blur:
-        # What the minimiser leaves unexplained is sharpened too, and its noise with it.
-        excess = blur.filter(blur.extend(excess, "constant"), _inverse(blur, damping))
-        density *= np.abs(_inverse(Blur(blur.kernel, (side, side), "periodic"), damping)) ** 2
+    residual = problem.residual(scene)
+    if problem.weights is not None:
+        residual *= problem.weights > 0
+    excess = mix_channels(rotation / unit, residual).astype(np.float32, copy=False)
+    side = _GRID * (1 + 2 * (1 + max(map(sum, operator.margins))) // _GRID)
+    # What the minimiser leaves unexplained is sharpened too, and its noise with it.
+    excess = operator.pseudo_inverse(excess, damping)
+    density = noise.density(side, side) * strength / unit**2 * operator.noise_gain(side, damping)
     noisy, covariances = guide - excess, _block_covariances(density)
 
     sharper = filter_blocks(noisy, guide, block_noise * covariances, workers)
     sharper += boost * (sharper - guide)
-    refined = _filter_groups(noisy, sharper, grain, group_noise * covariances, lean, workers)
+    refined = _filter_groups(noisy, sharper, grain, group_noise * covariances, guide_share, workers)
     for reduction in _REDUCTIONS:
         if min(guide.shape[1:]) >= reduction * _LEAST_SIDE:
             refined += _coarse_correction(
-                noisy, refined, coarse_noise * density, reduction, lean, workers
+                noisy, refined, coarse_noise * density, reduction, guide_share, workers
             )
-    refined += caution * (guide - refined)
+    refined += minimiser_share * (guide - refined)
     return mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
 
 
@@ -109,13 +114,13 @@ def _filter_groups(
     guide: NDArray,
     grain: NDArray | float,
     covariances: NDArray,
-    lean: NDArray,
+    guide_share: NDArray,
     workers: Workers,
 ) -> NDArray:
     removed = noisy - guide
     likeness = guide[:_MATCHING_AXES] + _MATCHING_GRAIN * removed[:_MATCHING_AXES]
     return filter_groups(
-        noisy, guide + grain * removed, likeness, covariances, lean.ravel(), workers
+        noisy, guide + grain * removed, likeness, covariances, guide_share.ravel(), workers
     )
 
 
@@ -124,7 +129,7 @@ def _coarse_correction(
     refined: NDArray,
     density: NDArray,
     reduction: int,
-    lean: NDArray,
+    guide_share: NDArray,
     workers: Workers,
 ) -> NDArray:
     """What filtering a smaller copy changes in the low frequencies."""
@@ -139,14 +144,10 @@ def _coarse_correction(
     half = density.shape[1] // reduction // 2
     covariances = _block_covariances(density[:, np.r_[:half, -half:0], : half + 1])
     guide = filter_blocks(small_noisy, small, covariances, workers)
-    change = dct(_filter_groups(small_noisy, guide, 0.0, covariances, lean, workers) - small)
+    change = dct(_filter_groups(small_noisy, guide, 0.0, covariances, guide_share, workers) - small)
     radius = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width)
     change *= np.interp(radius, _CORRECTED, (1, 0))
     return idct(change, s=noisy.shape[1:])
-
-
-def _inverse(blur: Blur, damping: NDArray) -> NDArray:
-    return blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + damping)
 
 
 def _block_covariances(density: NDArray) -> NDArray:

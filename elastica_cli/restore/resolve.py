@@ -3,100 +3,142 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from numpy.typing import NDArray
-
-from elastica_cli.errors import SettingsError
 from elastica_cli.model.energy import Model
-from elastica_cli.restore.automatic import automatic_tolerance, automatic_weights
-from elastica_cli.restore.noise import Noise, measure_noise, significant
+from elastica_cli.model.samples import significant
+from elastica_cli.regularisers import REGULARISERS
+from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.source import Source
-from elastica_cli.settings import TOTAL_VARIATION_MODELS, Settings
+from elastica_cli.settings import SPLITTING_KEYS, Settings
+from elastica_cli.solvers.loop import Stopping
 from elastica_cli.solvers.splitting import Scheme
 
-_PAPER = {"alpha": 0.01, "beta": 0.005, "eta": 1.0}
-_PAPER_DEBLUR = {"alpha": 0.001, "beta": 0.0005, "eta": 0.05}
-_PAPER_TV_ETA = {"ctv": 1 / 6, "vtv": 0.1}
 _MAX_ITER = 2000
-# Default tolerances for the rms change: per unit of √α, and of η for total variation.
+# Default tolerances for the rms change: per unit of √α, and of η for first-order regularisers.
 # The one for splitting is the paper's rule on an image the size of its Chips.
 _TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 5e-4, 5e-5, 2e-4
 # The paper's experiments stop at this l2 change.
 _PAPER_L2 = 0.01
 _MAX_OVER_RMS = 30
-# Deblurring runs with more momentum, so a step of one size leaves less of the way to go.
-_DEBLUR_SLACK = 2
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the automatic settings would take for an image."""
+
+    weights: Mapping[str, float]
+    # The rms change at which to stop, or None for the default that goes with the weights.
+    tolerance: float | None
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """All that a run needs. Whatever is not in `named` was chosen for it."""
+
+    named: Settings
+    model: Model
+    solver: str
+    stopping: Stopping
+    refine: bool
+    scheme: Scheme | None = None
+    strength: float | None = None
+
+    @property
+    def method(self) -> str:
+        return self.model.regulariser.methods[self.solver]
+
+    def record(self, measured: Mapping[str, Any]) -> dict[str, Any]:
+        """Settings that give this run again. `measured` are those that describe the noise."""
+        model, stopping = self.model, self.stopping
+        lacks = {"alpha", "beta"} - set(model.regulariser.parameters)
+        values = {key: value for key, value in asdict(model).items() if key not in lacks}
+        values["model"] = values.pop("name")
+        values |= {"tol": stopping.tol, "stop_norm": stopping.norm, "max_iter": stopping.max_iter}
+        values |= {"solver": self.solver, "refine": self.refine, "strength": self.strength}
+        values |= {**measured, **(asdict(self.scheme) if self.scheme else {})}
+        # Beside weights that were never chosen from it, a level serves the refinement alone.
+        if self.strength is not None or self.named.chosen_sigma or not self.refine:
+            values |= {"chosen_sigma": measured.get("sigma"), "chosen_strength": self.strength}
+        return Settings(**values).named()
+
+    def carried_over(self, own: Choice, other: Choice) -> Resolved:
+        """These settings, changed as the automatic ones change from this image to another."""
+        factors = {key: other.weights[key] / value for key, value in own.weights.items() if value}
+        weights = {key: getattr(self.model, key) * factor for key, factor in factors.items()}
+        ratio = (other.tolerance or other.weights["eta"]) / (own.tolerance or own.weights["eta"])
+        stopping = replace(self.stopping, tol=self.stopping.tol * ratio)
+        return replace(self, model=replace(self.model, **weights), stopping=stopping)
 
 
 def resolve(
-    settings: Settings, source: Source, kernel: NDArray | None
-) -> tuple[dict[str, Any], Noise | None]:
-    """The complete settings, and the noise if anything depends on it."""
-    if source.planes.dtype.kind != "f" and (settings.sigma or 0) > 1:
-        sigma = f"{settings.sigma:g}"
-        raise SettingsError(
-            f"sigma: {sigma} is more than full scale, which is 1; write {sigma}/255"
-        )
-    named = {key: value for key, value in settings.named().items() if key != "kernel"}
-    resolved = paper_model(settings, deblurring=kernel is not None)
-    resolved |= {"refine": False, "solver": "fast", "stop_norm": "rms", "max_iter": _MAX_ITER}
-    if settings.solver == "splitting":
-        resolved |= asdict(Scheme())
+    settings: Settings, source: Source, degradation: Degradation, choice: Choice | None
+) -> Resolved:
+    """`choice` is used unless the weights are by hand."""
+    model, strength, tolerance = model_by_hand(settings, degradation), settings.strength, None
+    if choice and not settings.by_hand:
+        strength = None if degradation.keeps_known else strength or 1.0
+        weights: dict[str, Any] = dict(choice.weights)
+        weights["eta"] = significant(weights["eta"] * (strength or 1))
+        if "stencil" in model.regulariser.parameters:
+            weights["stencil"] = "symmetric"
+        named = {key: value for key in weights if (value := getattr(settings, key)) is not None}
+        model, tolerance = replace(model, **weights | named), choice.tolerance
 
-    noise = None
-    if not settings.by_hand or settings.refine or settings.noise or settings.sigma:
-        # Weights by hand refer to the image as it is, unless stabilising was asked for.
-        kind = settings.noise or ("gaussian" if settings.by_hand else "auto")
-        noise = measure_noise(source, kind, settings.sigma, blurred=kernel is not None)
-    if noise and not settings.by_hand:
-        resolved |= automatic_weights(resolved["model"], noise, kernel)
-        resolved["strength"] = settings.strength or 1.0
-        resolved["eta"] = significant(resolved["eta"] * resolved["strength"])
-        if "alpha" in resolved:
-            resolved["stencil"] = "symmetric"
-    resolved |= named
-    if noise:
-        resolved |= {"sigma": noise.sigma, "noise": noise.kind}
-    if "tol" not in resolved:
-        resolved["tol"] = _default_tol(
-            resolved, None if settings.by_hand else noise, source, kernel
-        )
-    return Settings(**resolved).named(), noise
+    solver, norm, scheme = settings.solver or "fast", settings.stop_norm or "rms", None
+    if solver == "splitting":
+        scheme = Scheme(**{k: v for k, v in settings.named().items() if k in SPLITTING_KEYS})
+    if (tol := settings.tol) is None:
+        tol = _default_tol(model, solver, norm, tolerance, source, degradation)
+    stopping = Stopping(tol, norm, settings.max_iter or _MAX_ITER)
+    return Resolved(settings, model, solver, stopping, bool(settings.refine), scheme, strength)
 
 
-def paper_model(settings: Settings, *, deblurring: bool) -> dict[str, Any]:
-    """The paper's value for each setting that defines the chosen model's energy."""
+def model_by_hand(settings: Settings, degradation: Degradation) -> Model:
+    """The weights that were named, and the paper's for the others.
+
+    Weights that were chosen for another `sigma` or `strength` than is now named follow it.
+    """
     name = settings.model or "elastica"
-    weights = dict(_PAPER_DEBLUR if deblurring else _PAPER)
-    if name in TOTAL_VARIATION_MODELS:
-        weights = {"eta": significant(_PAPER_TV_ETA[name] * weights["eta"])}
-    elif name == "polyakov":
-        weights["beta"] = 0.0
-    return {"model": name, **weights, "chroma": 1.0, "stencil": "forward", "boundary": "reflect"}
-
-
-def model_of(resolved: dict[str, Any]) -> Model:
-    """Total variation has no α or β."""
-    keys = ("eta", "chroma", "stencil", "boundary")
-    weights = (resolved.get("alpha", 0.0), resolved.get("beta", 0.0))
-    return Model(*weights, *(resolved[key] for key in keys))
+    regulariser, defaults = REGULARISERS[name], degradation.defaults
+    values: dict[str, Any] = {
+        key: defaults[key] if key in regulariser.parameters else 0.0 for key in ("alpha", "beta")
+    }
+    values |= {"eta": significant(regulariser.relative_eta * defaults["eta"]), **regulariser.fixed}
+    keys = ("eta", "boundary", *regulariser.parameters)
+    values |= {key: value for key, value in settings.named().items() if key in keys}
+    level = (settings.sigma or 0) / settings.chosen_sigma if settings.chosen_sigma else 0
+    if level not in (0, 1):
+        values |= {key: significant(values[key] * level**2) for key in ("alpha", "beta")}
+        values["eta"] = significant(values["eta"] * level ** (2 - regulariser.degree))
+    if settings.chosen_strength not in (None, strength := settings.strength or 1.0):
+        values["eta"] = significant(values["eta"] * strength / (settings.chosen_strength or 1))
+    return Model(name=name, **values)
 
 
 def _default_tol(
-    resolved: dict[str, Any], noise: Noise | None, source: Source, kernel: NDArray | None
+    model: Model,
+    solver: str,
+    norm: str,
+    automatic: float | None,
+    source: Source,
+    degradation: Degradation,
 ) -> float:
-    splitting = resolved["solver"] == "splitting"
-    if splitting and resolved["stop_norm"] == "l2":
+    splitting = solver == "splitting"
+    if splitting and norm == "l2":
         return _PAPER_L2
-    if resolved["model"] in TOTAL_VARIATION_MODELS:
-        rms = _TOL_PER_ETA * resolved["eta"]
-    elif noise:
-        rms = automatic_tolerance(noise) * math.sqrt(source.axes / len(source.planes))
+    if automatic:
+        rms = automatic
+    elif model.alpha:
+        rms = (_SPLITTING_TOL if splitting else _TOL_PER_ROOT_ALPHA) * math.sqrt(model.alpha)
     else:
-        rms = (_SPLITTING_TOL if splitting else _TOL_PER_ROOT_ALPHA) * math.sqrt(resolved["alpha"])
-    if kernel is not None and not splitting:
-        rms *= _DEBLUR_SLACK
+        # In a gap η is no measure of the image.
+        rms = _TOL_PER_ETA * (1 if degradation.keeps_known else model.eta)
+    if not splitting:
+        rms *= degradation.tolerance_factor
+    if degradation.keeps_known and source.missing is not None and norm != "max":
+        rms *= math.sqrt(source.missing.mean())  # Only these samples move.
     factor = {"rms": 1, "l2": math.sqrt(source.planes.size), "max": _MAX_OVER_RMS}
-    return significant(rms * factor[resolved["stop_norm"]])
+    return significant(rms * factor[norm])

@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from elastica_cli.restore.source import Lines
+from elastica_cli.model.resampling import Lines
 from elastica_cli.solvers.loop import Iteration
 
 # Larger images are tiled unless the user says otherwise. Both figures are for three channels.
 _MOST_WHOLE_PIXELS = 1_500_000
 _WINDOW = 1000
 # A stand-in for a large image: this many patches each way, of this side, with this rim.
-_MOSAIC_PATCHES, _MOSAIC_SIDE, _MOSAIC_RIM = 8, 48, 8
+_PATCHWORK_PATCHES, _PATCHWORK_SIDE, _PATCHWORK_RIM = 8, 48, 8
 
 
 class Span(NamedTuple):
     """A tile along one axis: what it reads, the part that it keeps, and where that goes."""
 
     window: Lines
-    core: Any  # A slice, or a mosaic's indices
+    core: Any  # A slice, or a patchwork's indices
     place: slice
 
 
@@ -65,13 +65,13 @@ def whole(shape: tuple[int, int]) -> Tile:
     return Tile(*(Span(*[slice(0, size)] * 3) for size in shape))
 
 
-def mosaic(shape: tuple[int, int]) -> Tile:
+def patchwork(shape: tuple[int, int]) -> Tile:
     """Patches from all over the image, side by side. Its core leaves out the joins."""
-    spans, within = [], np.arange(_MOSAIC_SIDE)
+    spans, within = [], np.arange(_PATCHWORK_SIDE)
     for size, layout in zip(shape, ((-1, 1), (-1,)), strict=True):
-        starts = np.linspace(0, size - _MOSAIC_SIDE, 2 * _MOSAIC_PATCHES + 1, dtype=int)[1::2]
+        starts = np.linspace(0, size - _PATCHWORK_SIDE, 2 * _PATCHWORK_PATCHES + 1, dtype=int)[1::2]
         lines = (starts[:, None] + within).ravel()
-        core = np.arange(len(lines)).reshape(-1, _MOSAIC_SIDE)[:, _MOSAIC_RIM:-_MOSAIC_RIM]
+        core = np.arange(len(lines)).reshape(-1, _PATCHWORK_SIDE)[:, _PATCHWORK_RIM:-_PATCHWORK_RIM]
         if len(lines) >= size:
             lines = core = np.arange(size)
         spans.append(Span(lines, core.reshape(layout), slice(0, core.size)))

@@ -71,7 +71,7 @@ def filter_groups(
     guide: NDArray,
     likeness: NDArray,
     covariances: NDArray,
-    leans: NDArray,
+    guide_shares: NDArray,
     workers: Workers,
 ) -> NDArray:
     """Filter groups of patches that look alike in `likeness`, with the guide's covariance."""
@@ -122,7 +122,7 @@ def filter_groups(
                 **{name: aligned_zeros(GROUP_SIZE + 2, PATCH_SPAN) for name in scratch},
                 count=len(references),
                 width=width,
-                lean=leans[axis],
+                guide_share=guide_shares[axis],
             )
 
     for first in (0, _BAND):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from elastica_cli.compiled.layout import (
 )
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.energy import Model, Region
+from elastica_cli.solvers.heavy_ball import Ball
 from elastica_cli.solvers.start import border_indices
 from elastica_cli.solvers.threads import Workers
 
@@ -32,12 +33,21 @@ class Sums(NamedTuple):
     elastica: float
     fidelity: float
     squared_change: float
-    # The energy with the overlap, which alone is sure to fall. Without the fidelity if blurred.
-    watched: float
+    # The energy with the overlap, which alone is sure to fall. Without a linearised fidelity.
+    merit: float
+
+
+class Band(NamedTuple):
+    top: int
+    bottom: int
+    scratch: NDArray
 
 
 class Canvases:
-    """Three iterates in rotation, and the target that the data term pulls them towards."""
+    """Three iterates in rotation, and the data term's target.
+
+    A sweep writes `following`, and returns the sums for `current`.
+    """
 
     def __init__(
         self, shape: tuple[int, int, int], model: Model, core: Region, workers: Workers
@@ -47,6 +57,7 @@ class Canvases:
         self.previous, self.current, self.following, self.target = (
             new_canvas(*shape) for _ in range(4)
         )
+        self._bounds = new_canvas(1, height, width)
         _, rows, stride = self.current.shape
         self._column_links, self._row_links = np.ones(stride, "f"), np.ones(rows, "f")
         if model.boundary == "reflect":
@@ -63,7 +74,7 @@ class Canvases:
         count = max(1, min(wanted, height, height * width // _LEAST_BAND_PIXELS))
         count -= count % workers.count if count > workers.count else 0
         edges = [height * band // count for band in range(count + 1)]
-        self._bands = [(top, bottom, sweep_scratch(channels)) for top, bottom in pairwise(edges)]
+        self._bands = [Band(*rows, sweep_scratch(channels)) for rows in pairwise(edges)]
 
     def picture(self, canvas: NDArray) -> NDArray:
         return picture_on(canvas, self._shape[2])
@@ -75,43 +86,77 @@ class Canvases:
         self.previous, self.current, self.following = self.following, self.previous, self.current
 
     def sweep(
-        self, pull: NDArray, step: float, damping: float, *, at_rest: bool, blurred: bool = False
+        self, data_curvature: NDArray, ball: Ball, *, at_rest: bool, linearised: bool
     ) -> Sums:
-        """Write `following`, and return the sums for `current`."""
+        """Step with one curvature of the data term for each plane."""
+        arguments = {
+            "data_curvature": data_curvature,
+            "step": ball.step,
+            "damping": ball.damping,
+            "data_in_merit": 0 if linearised else 0.5,
+        }
+        shared = self._prepared(at_rest)
+        self._workers.map(lambda band: self._sweep_band(band, shared | arguments), self._bands)
+        return self._totals()
+
+    def weighted_sweep(
+        self, curvature: NDArray, floor: NDArray, ball: Ball, *, at_rest: bool, linearised: bool
+    ) -> Sums:
+        """Step with a canvas of curvatures. The planes are stretched channels."""
+        shared, channels = self._prepared(at_rest), self._shape[0]
+        gradient_only = {"data_curvature": np.ones(channels, "f"), "step": 0, "damping": 0}
+
+        def step_band(band: Band) -> None:
+            self._sweep_band(band, shared | gradient_only | {"data_in_merit": 0})
+            load_routine("weighted")(
+                **shared,
+                **ball._asdict(),
+                v=self.current,
+                curvature=curvature,
+                curvature_plane=curvature[0].size * (len(curvature) > 1),
+                floor=floor,
+                scratch=band.scratch,
+                top=band.top,
+                bottom=band.bottom,
+                linearised=linearised,
+                chroma=self._model.chroma if channels > 1 else 1,
+            )
+
+        self._workers.map(step_band, self._bands)
+        return self._totals()
+
+    def _prepared(self, at_rest: bool) -> dict[str, Any]:
+        """Continue the current iterate past its borders, and list what both routines take."""
         u = self.current
         u[:, self._ghost_rows[0]] = u[:, self._ghost_rows[1]]
         u[:, :, self._ghost_columns[0]] = u[:, :, self._ghost_columns[1]]
-        channels, height, width = self._shape
-        kernel = load_routine("sweep")
+        return dict(
+            zip(("channels", "height", "width"), self._shape, strict=True),
+            previous=u if at_rest else self.previous,
+            target=self.target,
+            following=self.following,
+            bounds=self._bounds,
+            counted=self._counted,
+            sums=self._sums,
+            stride=u.shape[2],
+        )
 
-        def sweep_band(band: tuple[int, int, NDArray]) -> None:
-            kernel(
-                u=u,
-                previous=u if at_rest else self.previous,
-                target=self.target,
-                following=self.following,
-                ring=band[2],
-                pull=pull,
-                column_links=self._column_links,
-                row_links=self._row_links,
-                counted=self._counted,
-                sums=self._sums,
-                channels=channels,
-                height=height,
-                width=width,
-                stride=u.shape[2],
-                top=band[0],
-                bottom=band[1],
-                stencils=len(self._model.directions),
-                beta=self._model.beta / self._model.alpha,
-                step=step,
-                damping=damping,
-                watched_data=0 if blurred else 0.5,
-            )
+    def _sweep_band(self, band: Band, arguments: dict[str, Any]) -> None:
+        load_routine("sweep")(
+            **arguments,
+            u=self.current,
+            ring=band.scratch,
+            column_links=self._column_links,
+            row_links=self._row_links,
+            top=band.top,
+            bottom=band.bottom,
+            stencils=len(self._model.directions),
+            beta=self._model.beta / self._model.alpha,
+        )
 
-        self._workers.map(sweep_band, self._bands)
+    def _totals(self) -> Sums:
         in_core = self._sums[self._counted_rows].reshape(-1, ROW_SUMS).sum(axis=0)
-        return Sums(*in_core)._replace(watched=self._sums[:, -1].sum())
+        return Sums(*in_core)._replace(merit=self._sums[:, -1].sum())
 
 
 def _ghosts(size: int, offset: int, boundary: str) -> tuple[NDArray, NDArray]:

@@ -70,7 +70,11 @@ def iterate(
             area, elastica, fidelity, total = solver.energy()
             change = solver.change(stopping.norm) if count else math.nan
         if not math.isfinite(total):
-            cause = "tau is too large" if count else "alpha is too small for this image's values"
+            cause = "alpha is too small for this image's values"
+            if count:
+                cause = "tau is too large"
+            elif math.isfinite(area + elastica):
+                cause = "beta is too large" if math.isfinite(fidelity) else "eta is too small"
             raise ImageError(f"the energy overflowed at iteration {count}: {cause}")
         seconds = time.perf_counter() - started
         history.append(Iteration(count, total, area, elastica, fidelity, change, seconds))

@@ -2,43 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
-from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import EVERYWHERE, Model, Region
+from elastica_cli.model.operators import Identity, Operator
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the model's regulariser of u, plus Σ trust·(Ku − observed)²/2η."""
+    """Minimise the model's regulariser of u, plus Σ weights·(Au − observed)²/2η."""
 
+    # Where a sample's weight is 0, it holds a guess from which to start.
     observed: NDArray
     model: Model
-    blur: Blur | None = None
-    # Where noise varies from sample to sample: the mean variance over each one's own.
-    trust: NDArray | None = None
+    operator: Operator = field(default_factory=Identity)
+    # C×H×W, or 1×H×W for all channels alike. None is 1 everywhere.
+    weights: NDArray | None = None
+    # For each channel, a value below which u may not go.
+    floor: NDArray | None = None
     # What is logged: a tile without its overlap, in the scene and in the observation.
     core: Region = EVERYWHERE
     observed_core: Region = EVERYWHERE
 
     def first_scene(self) -> NDArray:
-        return self.blur.extend(self.observed) if self.blur else self.observed
-
-    def seen(self, scene: NDArray) -> NDArray:
-        """Ku."""
-        return self.blur.apply(scene) if self.blur else scene
+        return self.operator.extend(self.observed)
 
     def residual(self, scene: NDArray) -> NDArray:
-        """Ku − f."""
-        return self.seen(scene) - self.observed
+        """Au − f."""
+        return self.operator.apply(scene) - self.observed
 
     def counted(self, residual: NDArray) -> NDArray:
         """The samples whose squares make up the logged fidelity."""
-        return (residual if self.trust is None else self.trust**0.5 * residual)[self.observed_core]
+        weighted = residual if self.weights is None else self.weights**0.5 * residual
+        return weighted[self.observed_core]
 
     def back_project(self, residual: NDArray) -> NDArray:
-        """Kᵀ(trust·residual): η times the gradient of the data term."""
-        trusted = residual if self.trust is None else self.trust * residual
-        return self.blur.adjoint(trusted) if self.blur else trusted
+        """Aᵀ(weights·residual): η times the gradient of the data term."""
+        return self.operator.adjoint(residual if self.weights is None else self.weights * residual)
+
+    @property
+    def greatest_curvature(self) -> float:
+        """Of the data term, times η."""
+        most = 1.0 if self.weights is None else float(self.weights.max()) or 1.0
+        return most * self.operator.gain**2

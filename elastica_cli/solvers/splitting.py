@@ -39,16 +39,16 @@ class Splitting:
         self._u = self._previous = scene if scheme.init == "observed" else np.zeros_like(scene)
         self._p = gradient(self._u, self._boundary)
         self._metric = Metric.induced(self._p, self._model.alpha)
-        self._lambda = self._metric.flux(self._p)
+        self._lambda = self._metric.flux(self._p)  # Eq. 63 to 65
         self._spectral = Spectral(scene.shape, self._boundary)
         self._data = scheme.tau * problem.back_project(problem.observed)
-        passed = problem.blur.power(self._spectral) if problem.blur else 1.0
+        passed = problem.operator.power(self._spectral)
         self._u_symbol = self._model.eta * self._spectral.minus_laplacian + scheme.tau * passed
 
     def step(self) -> None:
-        self._descend()
-        self._reconcile()
-        self._fit_data()
+        self._first_fractional_step()
+        self._second_fractional_step()
+        self._third_fractional_step()
 
     def energy(self) -> Energy:
         residual = self._problem.counted(self._problem.residual(self._u))
@@ -66,53 +66,53 @@ class Splitting:
         pairs = zip(self._metric, Metric.induced(p, self._model.alpha), strict=True)
         self._p, self._metric = p, Metric(*(kept * old + (1 - kept) * new for old, new in pairs))
 
-    def _descend(self) -> None:
-        """Fractional step 1: Newton's method for p, then the frozen-coefficient step for λ."""
+    def _first_fractional_step(self) -> None:
+        """Eq. 26: Newton's method for p, then the frozen-coefficient step for λ."""
         tau, gamma1, beta = self._scheme.tau, self._scheme.gamma1, self._model.beta
-        bend = divergence(self._lambda, self._boundary)
-        load = beta * channel_dot(bend, bend)
-        self._set_p(minimise_pointwise(self._p, load, self._model.alpha, tau))
+        div_lambda = divergence(self._lambda, self._boundary)
+        s2 = beta * channel_dot(div_lambda, div_lambda)
+        self._set_p(minimise_pointwise(self._p, s2, self._model.alpha, tau))
         if beta == 0:
             return
         coefficient = 2 * beta * tau / self._metric.area()
         c1 = coefficient.max()
-        w = gamma1 * self._lambda - gradient((c1 - coefficient) * bend, self._boundary)
-        # The divergence of γ₁λ − c₁∇(div λ) = w is one scalar equation for z = div λ.
+        w = gamma1 * self._lambda - gradient((c1 - coefficient) * div_lambda, self._boundary)
+        # The divergence of Eq. 53, γ₁λ − c₁∇(div λ) = w, is one scalar equation for z = div λ.
         symbol = gamma1 + c1 * self._spectral.minus_laplacian
         z = self._spectral.solve(symbol, divergence(w, self._boundary))
         self._lambda = (w + c1 * gradient(z, self._boundary)) / gamma1
 
-    def _reconcile(self) -> None:
-        """Fractional step 2: the nearest pair (p, λ) for which p = λG/√g."""
+    def _second_fractional_step(self) -> None:
+        """Eq. 27: the nearest pair (p, λ) for which p = λG/√g (Eq. 38)."""
         gamma1, area = self._scheme.gamma1, self._metric.area()
         n11, n12, n22 = unit = Metric(*(entry / area for entry in self._metric))
         system = Metric(n11**2 + n12**2 + gamma1, n12 * (n11 + n22), n12**2 + n22**2 + gamma1)
         inverse = system.adjugate_over(system.determinant())
-        self._lambda = inverse.times(unit.times(self._p) + gamma1 * self._lambda)
-        self._set_p(unit.times(self._lambda))
+        self._lambda = inverse.times(unit.times(self._p) + gamma1 * self._lambda)  # Eq. 41
+        self._set_p(unit.times(self._lambda))  # Eq. 42
 
-    def _fit_data(self) -> None:
-        """Fractional step 3: (−ηΔ + τKᵀK)u = −η div p + τKᵀf, and p = ∇u."""
+    def _third_fractional_step(self) -> None:
+        """Eq. 28: (−ηΔ + τAᵀwA)u = −η div p + τAᵀwf (Eq. 46 and 50), and p = ∇u."""
         right = self._data - self._model.eta * divergence(self._p, self._boundary)
         self._previous = self._u
-        diagonal = self._problem.blur is None or self._boundary == "periodic"
-        if diagonal and self._problem.trust is None:
-            self._u = self._spectral.solve(self._u_symbol, right)
+        diagonal = self._problem.operator.is_pointwise or self._boundary == "periodic"
+        if diagonal and self._problem.weights is None:
+            self._u = self._spectral.solve(self._u_symbol, right)  # Eq. 60
         else:
             self._u = self._conjugate_gradients(right)
-        self._set_p(gradient(self._u, self._boundary))
+        self._set_p(gradient(self._u, self._boundary))  # Eq. 62
 
     def _conjugate_gradients(self, right: NDArray) -> NDArray:
-        """No transform diagonalises a blur with real borders, but cosines nearly do."""
+        """No transform diagonalises weights, or a blur with real borders."""
         problem = self._problem
 
         def operator(scene: NDArray) -> NDArray:
             laplacian = divergence(gradient(scene, self._boundary), self._boundary)
-            data = problem.back_project(problem.seen(scene))
+            data = problem.back_project(problem.operator.apply(scene))
             return self._scheme.tau * data - self._model.eta * laplacian
 
         u, residual = self._u, right - operator(self._u)
-        direction = self._spectral.solve(self._u_symbol, residual)
+        direction = self._preconditioned(residual)
         size = np.vdot(residual, direction)
         enough = _CONJUGATE_GRADIENT_GAIN**2 * size
         for _ in range(_CONJUGATE_GRADIENT_STEPS):
@@ -121,7 +121,18 @@ class Splitting:
             image = operator(direction)
             length = size / np.vdot(direction, image)
             u, residual = u + length * direction, residual - length * image
-            preconditioned = self._spectral.solve(self._u_symbol, residual)
+            preconditioned = self._preconditioned(residual)
             size, last_size = np.vdot(residual, preconditioned), size
             direction = preconditioned + size / last_size * direction
         return u
+
+    def _preconditioned(self, residual: NDArray) -> NDArray:
+        """By the diagonal where the weights dominate, and otherwise as if there were none."""
+        weights, diagonal = self._problem.weights, 4 * self._model.eta
+        if (
+            weights is not None
+            and self._problem.operator.is_pointwise
+            and diagonal < self._scheme.tau
+        ):
+            return residual / (diagonal + self._scheme.tau * weights)
+        return self._spectral.solve(self._u_symbol, residual)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
 from elastica_cli.compiled.loader import load_routine
-from elastica_cli.model.blur import Blur
-from elastica_cli.model.differences import Spectral
 from elastica_cli.model.energy import Model
+from elastica_cli.model.metric import axis_weights
+from elastica_cli.model.operators import Operator
 from elastica_cli.solvers.threads import Workers
 
 BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.5
@@ -59,25 +59,11 @@ def start_denoising(
     workers.map(start_axis, range(axes))
 
 
-def start_deblurring(observed: NDArray, blur: Blur, model: Model, weights: NDArray) -> NDArray:
-    """The minimiser of the energy with its regulariser made quadratic, by one linear filter."""
-    minus_laplacian = Spectral(blur.grid, "periodic").minus_laplacian.astype("f")
+def start_inverting(observed: NDArray, operator: Operator, model: Model) -> NDArray:
+    """The minimiser of the energy with its regulariser made quadratic, on opponent axes."""
     stiffness = np.float32(model.eta * (1 + 2 * model.beta / model.alpha))
-    smoothing = stiffness * np.square(weights, dtype="f")[:, None, None] * minus_laplacian
-    response = blur.transfer.conj() / (np.abs(blur.transfer) ** 2 + smoothing)
-    return blur.filter(_continued(observed, blur), response)
-
-
-def _continued(observed: NDArray, blur: Blur) -> NDArray:
-    """The observation on the whole Fourier grid, with opposite borders joined by ramps."""
-    for axis, size, (before, _) in zip((1, 2), blur.grid, blur.margins, strict=True):
-        gap = size - observed.shape[axis]
-        ramp = np.arange(1, gap + 1, dtype="f").reshape((-1, 1) if axis == 1 else -1) / (gap + 1)
-        last, first = observed.take([-1], axis), observed.take([0], axis)
-        observed = np.roll(
-            np.concatenate([observed, last + ramp * (first - last)], axis), before, axis
-        )
-    return observed
+    stretch = np.square(axis_weights(len(observed), model.chroma), dtype="f")
+    return operator.smooth_inverse(observed, stiffness * stretch[:, None, None])
 
 
 def _half_gaussian(deviation: float, reach: int) -> NDArray:

@@ -7,6 +7,7 @@ from statistics import fmean
 
 from elastica_cli.batch.records import quality_record
 from elastica_cli.restore.comparison import MODELS, at_best_eta, settings_by_model
+from elastica_cli.restore.degradations import NOISE
 from experiments import cases
 from experiments.cases import Case
 from experiments.figures import scores
@@ -34,7 +35,7 @@ def _compare(study: Study, case: Case, name: str) -> Iterator[Row]:
     clean, noisy, sheet = study.images[name], study.degraded(name, case), study.sheet(name)
     solve = partial(study.solve, noisy, case)
     sheet.add("Input", noisy, quality_record(noisy, clean))
-    for model, matched in settings_by_model(study.for_quality(case), deblurring=False).items():
+    for model, matched in settings_by_model(study.for_quality(case), NOISE).items():
         settings = replace(matched, eta=case.rival_etas.get(model, matched.eta))
         at_paper = solve(settings)
         results = at_paper, at_best_eta(solve, settings, clean, at_paper)

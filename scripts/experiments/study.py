@@ -19,6 +19,7 @@ from elastica_cli.files.sheet import Sheet
 from elastica_cli.files.text import printable
 from elastica_cli.limits import MAX_PIXELS
 from elastica_cli.model.samples import to_fractions
+from elastica_cli.restore.degradations import blurring_or_noise
 from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
@@ -75,7 +76,9 @@ class Study:
         return case.settings.overridden_by({"solver": self.solver})
 
     def solve(self, observed: NDArray, case: Case, settings: Settings) -> Result:
-        return restore(observed, settings, _kernel(case), execution=self.execution)
+        return restore(
+            observed, settings, blurring_or_noise(_kernel(case)), execution=self.execution
+        )
 
     def sheet(self, name: str) -> Sheet:
         return Sheet(picture_from_array(self.images[name]).pages[0])

@@ -8,9 +8,10 @@ from scipy import ndimage, signal
 
 from elastica_cli.model.blur import Blur, blur
 from elastica_cli.model.differences import Spectral, divergence, gradient
-from elastica_cli.model.energy import Model, energy, regulariser_gradient
+from elastica_cli.model.elastica import regulariser_gradient
+from elastica_cli.model.energy import Model, energy
 from elastica_cli.model.metric import Metric, laplace_beltrami, mix_channels, opponent_axes
-from elastica_cli.model.total_variation import total_variation
+from elastica_cli.model.operators import scene_shape
 
 boundaries = st.sampled_from(["reflect", "periodic"])
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 9), st.integers(1, 9))
@@ -102,17 +103,19 @@ def test_blur_is_a_true_convolution_with_a_true_adjoint(height, width, boundary)
         blur(image, kernel, boundary), ndimage.convolve(image, kernel[..., None], mode=mode)
     )
     operator = Blur(kernel, (9, 11), boundary)
-    u, f = random(1, *operator.scene_shape), random(1, 9, 11, seed=2)
+    u, f = random(1, *scene_shape(operator, image[..., 0])), random(1, 9, 11, seed=2)
     assert np.vdot(operator.apply(u), f) == pytest.approx(np.vdot(u, operator.adjoint(f)))
     if boundary == "reflect":
         assert np.allclose(operator.apply(u)[0], signal.convolve2d(u[0], kernel, "valid"))
 
 
 def test_total_variations_follow_their_definitions():
-    q = gradient(random(3, 6, 7), "reflect")
-    jacobians = q.transpose(2, 3, 1, 0)
-    assert total_variation(q, "vtv") == pytest.approx(
+    u = random(3, 6, 7)
+    jacobians = gradient(u, "reflect").transpose(2, 3, 1, 0)
+    assert energy(u, Model(0, 0, 1, name="vtv")).total == pytest.approx(
         np.linalg.norm(jacobians, 2, axis=(2, 3)).sum()
     )
     per_channel = np.linalg.norm(jacobians, axis=3).sum(axis=(0, 1))
-    assert total_variation(q, "ctv") == pytest.approx(np.sqrt((per_channel**2).sum()))
+    assert energy(u, Model(0, 0, 1, name="ctv")).total == pytest.approx(
+        np.sqrt((per_channel**2).sum())
+    )

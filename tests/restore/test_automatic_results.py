@@ -8,6 +8,7 @@ from elastica_cli import add_noise, deblur, denoise, energy
 from elastica_cli.files.images import read_image
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.samples import from_fractions, to_fractions
+from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.settings import Settings
 
@@ -63,6 +64,17 @@ def test_rounding_counts_as_noise_in_deblurring(scene, dtype):
     assert result.converged
     assert result.settings["sigma"] >= 0.99 / 255 / 12**0.5
     assert psnr(result.image, clean) > psnr(blurred / 255, clean) + 6
+
+
+def test_refining_removes_blotches_wider_than_a_patch():
+    grain = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(0, 0.1, (160, 160, 3)), (1, 1, 0)
+    )
+    plain, refined = (
+        ndimage.gaussian_filter(denoise(grain, eta=1, alpha=0.002, refine=r).image, (3, 3, 0)).std()
+        for r in (False, True)
+    )
+    assert refined < 0.6 * plain
 
 
 def test_without_refine_the_output_is_the_minimiser(noisy):
@@ -141,7 +153,9 @@ def test_hidden_colour_is_kept_and_does_not_bleed(noisy):
     visible = np.ones(noisy.shape[:2], bool)
     visible[40:70, 50:] = False
     other = np.where(visible[..., None], noisy, [1, 0, 1])
-    first, second = (restore(image, Settings(), visible=visible).image for image in (noisy, other))
+    first, second = (
+        restore(Observation(image, visible=visible), Settings()).image for image in (noisy, other)
+    )
     assert np.array_equal(first[visible], second[visible])
     assert np.array_equal(second[~visible], other[~visible])
 

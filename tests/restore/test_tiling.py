@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise
-from elastica_cli.restore import tiles
+from elastica_cli.restore import tiles, tiling
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.settings import Settings
@@ -82,6 +82,15 @@ def test_a_large_image_is_tiled_unasked_and_still_agrees(noisy, monkeypatch):
     assert 0 < levels_apart(whole, tiled).max() < 1
     assert tiled.converged
     assert tiled.history[-1].change < tiled.settings["tol"]
+
+
+def test_too_few_steps_are_taken_again_with_more(noisy, monkeypatch):
+    expected, pilot = denoise(noisy, tile=0), tiling._pilot_solve
+    monkeypatch.setattr(tiling, "_pilot_solve", lambda *arguments: (*pilot(*arguments)[:2], 3))
+    tiled = denoise(noisy, tile=100)
+    assert tiled.converged
+    assert expected.iterations <= tiled.iterations <= 1.5 * expected.iterations + 1
+    assert levels_apart(expected, tiled).mean() < 0.2
 
 
 def test_colour_total_variation_deblurs_a_large_image(noisy, monkeypatch):

@@ -50,3 +50,14 @@ def test_the_rivals_reach_the_printed_figures(oracle):
     vtv = denoise(noisy, model="vtv", eta=0.1, boundary="periodic").image
     assert psnr(vtv, clean) == pytest.approx(33.67, abs=0.02)
     assert psnr(denoise(noisy, model="ctv", eta=1 / 6).image, clean) >= 32.41
+
+
+def test_splitting_reproduces_their_run_on_our_own_sample(scene):
+    """The authors' program takes 97 iterations to a total of 207.605, and 33.39 dB."""
+    noisy, clean = (
+        scene(name, slice(60, 156), slice(40, 168)) for name in ("balls-noisy", "balls")
+    )
+    ours = denoise(noisy, preset="paper-gaussian-006")
+    assert ours.iterations == pytest.approx(97, rel=0.15)
+    assert ours.history[-1].total == pytest.approx(207.605, rel=2e-4)
+    assert psnr(ours.image, clean) == pytest.approx(33.39, abs=0.05)

@@ -9,10 +9,14 @@ from scipy import ndimage
 from elastica_cli.compiled import store
 from elastica_cli.compiled.layout import START_REACH, STRIP, new_canvas, picture_on
 from elastica_cli.model.blur import Blur
-from elastica_cli.model.energy import EVERYWHERE, Model, energy, regulariser_gradient
+from elastica_cli.model.elastica import regulariser_gradient
+from elastica_cli.model.energy import EVERYWHERE, Model, energy
+from elastica_cli.model.operators import Identity, scene_shape
 from elastica_cli.solvers import start
-from elastica_cli.solvers.blurred_data import BlurredData
 from elastica_cli.solvers.canvases import Canvases
+from elastica_cli.solvers.convolution import CompiledBlur
+from elastica_cli.solvers.fast import Fast
+from elastica_cli.solvers.heavy_ball import Ball, plain_step
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
@@ -35,8 +39,10 @@ def test_the_sweep_has_the_energy_and_gradient_of_the_model(shape, stencil, boun
     with Workers(2) as workers:
         canvases = Canvases(shape, model, EVERYWHERE, workers)
         canvases.current, canvases.target = on_canvas(u), on_canvas(u)
-        # So strong a pull drowns the curvature bound, and makes the step minus the gradient.
-        sums = canvases.sweep(np.full(shape[0], 1e9, "f"), 3e9, 1, at_rest=True)
+        # So strong a data term drowns the curvature bound, and makes the step minus the gradient.
+        sums = canvases.sweep(
+            np.full(shape[0], 1e9, "f"), Ball(3e9, 1), at_rest=True, linearised=False
+        )
     assert sums[:2] == pytest.approx(energy(u.astype(float), model)[:2], rel=1e-5)
     step = canvases.picture(canvases.following) - u
     assert np.allclose(-step, regulariser_gradient(u.astype(float), model), atol=2e-4)
@@ -71,16 +77,63 @@ def test_the_compiled_data_term_matches_the_plain_blur(kernel_shape, shape, boun
     random = np.random.default_rng(0)
     kernel = random.random(kernel_shape, "f") / np.prod(kernel_shape, dtype="f")
     blur, f = Blur(kernel, shape, boundary), random.random((1, *shape), "f")
-    problem = Problem(f, Model(1, 1, 1, boundary=boundary), blur, random.random(f.shape, "f") + 0.5)
-    scene = random.random((1, *blur.scene_shape), "f")
+    scene = random.random((1, *scene_shape(blur, f)), "f")
     u, target = (picture_on(on_canvas(scene), scene.shape[2])[0] for _ in range(2))
-    data = BlurredData(problem, blur, f)
-    (squares, _), residual = data.aim(0, u, target), problem.residual(scene)
-    assert squares == pytest.approx((problem.trust * residual**2).sum(), rel=1e-4)
-    assert np.allclose(data.ceiling * (u - target), problem.back_project(residual)[0], atol=1e-5)
+    compiled, residual = CompiledBlur(blur, f, -0.5), blur.apply(scene) - f
+    compiled.compare(0, u)
+    assert np.allclose(compiled.residual, residual, atol=1e-5)
+    compiled.back_project(0, u, target)
+    assert np.allclose(2 * (u - target), blur.adjoint(residual)[0], atol=1e-5)
 
 
-def test_a_kernel_is_compiled_once_and_then_loads_without_numba(tmp_path):
+class Dimmed(Identity):
+    """An operator that the solver has never heard of."""
+
+    is_pointwise = False
+
+    def apply(self, scene):
+        return 0.5 * scene + 0.5 * np.roll(scene, 1, axis=2)
+
+    def adjoint(self, observed):
+        return 0.5 * observed + 0.5 * np.roll(observed, -1, axis=2)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "stencil"), [("reflect", "symmetric"), ("periodic", "forward")]
+)
+@pytest.mark.parametrize("weighting", ["none", "even", "pixels", "samples", "floor"])
+@pytest.mark.parametrize("operator", ["identity", "blur", "other"])
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_the_fast_solver_takes_the_steps_of_its_twin(
+    channels, operator, weighting, boundary, stencil
+):
+    random = np.random.default_rng(0)
+    f = random.normal(0.5, 0.1, (channels, 13, 21))
+    blur = Blur(np.float32([[1, 2, 0], [0, 3, 2]]) / 8, f.shape, boundary)
+    weights = {
+        "even": random.uniform(0.5, 2, f[:1].shape),
+        "pixels": random.uniform(-1, 2, f[:1].shape).clip(0),
+        "samples": random.uniform(-1, 2, f.shape).clip(0),
+    }.get(weighting)
+    problem = Problem(
+        f,
+        Model(0.01, 0.004, 0.3, 2.5, stencil, boundary),
+        {"identity": Identity(), "blur": blur, "other": Dimmed()}[operator],
+        None if weights is None else weights.astype("f"),
+        np.full(channels, 0.48) if weighting == "floor" else None,
+    )
+    solver = Fast(problem, channels, Workers(), nonmonotone=True)
+    previous = u = solver.scene()
+    for _ in range(4):
+        residual = problem.counted(problem.residual(u))
+        assert solver.energy() == pytest.approx(energy(u, problem.model, residual), rel=1e-4)
+        previous, u = u, plain_step(problem, u, previous, solver.ball, solver.data_term.curvature)
+        solver.step()
+        assert np.allclose(solver.scene(), u, atol=2e-5)
+        assert solver.change("l2") == pytest.approx(np.linalg.norm(u - previous), rel=1e-2)
+
+
+def test_a_routine_is_compiled_once_and_then_loads_without_numba(tmp_path):
     code = (
         "import sys; from elastica_cli.compiled.loader import load_routine;"
         "load_routine('start', lambda: print('compiling')); print('numba' in sys.modules)"

@@ -6,7 +6,8 @@ from scipy import optimize, signal
 
 from elastica_cli import add_noise, deblur, denoise, energy
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.energy import Model, regulariser_gradient
+from elastica_cli.model.elastica import regulariser_gradient
+from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import Metric
 from elastica_cli.model.quality import psnr
 from elastica_cli.solvers.newton import minimise_pointwise

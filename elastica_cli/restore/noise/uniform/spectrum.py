@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.restore.blocks import BAND, BANDS, HALF, SIDE, band_means
+from elastica_cli.restore.noise.uniform.blocks import BAND, BANDS, HALF, SIDE, band_means
 
 # Shares of the blocks, from the flattest on.
 _FLATTEST, _FLAT, _FAIRLY_FLAT = (0, 0.04), (0, 0.12), (0.12, 0.25)
@@ -13,7 +13,7 @@ _LEAST_BLOCKS = 24
 # A block with this many times the usual power of the flat ones is not flat.
 _OUTLIER = 5
 # A camera's noise is measured at this many tones, and its power may vary this much among them.
-_TONES, _MOST_LOUDNESS = 8, 5
+_TONES, _MOST_POWER_RATIO = 8, 5
 # With fewer blocks there may be no flat one, and correlated noise is believed only in part.
 _AMPLE_BLOCKS = 500
 # Gaussian noise has a kurtosis of 3, and edges have far more. White noise needs this sign less.
@@ -48,13 +48,13 @@ def noise_spectrum(blocks: NDArray, power: NDArray) -> NDArray:
 
 def _correlated_spectrum(blocks: NDArray, power: NDArray, busy: NDArray) -> NDArray:
     """Such noise looks much like texture, so each sign of texture scales the estimate down."""
-    loudness = _loudness(blocks.mean(axis=(0, 2)), busy.sum(axis=0))
-    busy = busy / loudness
+    by_tone = _power_by_tone(blocks.mean(axis=(0, 2)), busy.sum(axis=0))
+    busy = busy / by_tone
     flattest, flat, fairly_flat = (
         _amplitudes(power, busy, share) for share in (_FLATTEST, _FLAT, _FAIRLY_FLAT)
     )
     chosen = _flat_blocks(busy.sum(axis=0), _FLAT)
-    kurtosis = _kurtosis(blocks[:, chosen] / np.sqrt(loudness[chosen, None]))
+    kurtosis = _kurtosis(blocks[:, chosen] / np.sqrt(by_tone[chosen, None]))
     grey, (brightness, colour) = len(power) == 1, _brightness_and_colour(flat)
     spectrum = np.stack([_levelled(axis, _COLOUR_RISE) for axis in flat])
     if _is_white(brightness):
@@ -70,16 +70,16 @@ def _correlated_spectrum(blocks: NDArray, power: NDArray, busy: NDArray) -> NDAr
     return belief * spectrum
 
 
-def _loudness(tones: NDArray, busy: NDArray) -> NDArray:
+def _power_by_tone(tones: NDArray, busy: NDArray) -> NDArray:
     """For each block, the noise power at its tone over that at the quietest.
 
     A camera's tone curve makes it vary, and the flattest blocks alone would all be of one tone.
     """
-    loudness = np.empty_like(busy)
+    by_tone = np.empty_like(busy)
     bins = np.clip(len(busy) // _AMPLE_BLOCKS * 2, 1, _TONES)
     for members in np.array_split(np.argsort(tones), bins):
-        loudness[members] = np.quantile(busy[members], _FLAT[1]) + np.finfo(float).tiny
-    return np.minimum(loudness, _MOST_LOUDNESS * loudness.min()) / loudness.min()
+        by_tone[members] = np.quantile(busy[members], _FLAT[1]) + np.finfo(float).tiny
+    return np.minimum(by_tone, _MOST_POWER_RATIO * by_tone.min()) / by_tone.min()
 
 
 def _brightness_and_colour(amplitudes: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,4 +1,4 @@
-"""The data term of deblurring, for the fast solver. The plain twin is `model.blur.Blur`."""
+"""A blur in compiled code, for the fast solver. The plain twin is `model.blur.Blur`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import CONVOLUTION_STRIP, LANES, aligned_zeros, whole_lanes
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur, kernel_margins
-from elastica_cli.solvers.problem import Problem
+from elastica_cli.model.operators import NO_MARGINS, scene_shape
 
 _LEAST_LENGTH = 64
 
@@ -48,48 +48,38 @@ class Correlation:
         )
 
 
-class BlurredData:
-    """Turns Σ trust·(Ku − f)²/2 into a pull towards a target that has the same gradient at u."""
+class CompiledBlur:
+    """The two halves of a blur's data term, one plane at a time. `scale` multiplies the second."""
 
-    def __init__(self, problem: Problem, blur: Blur, data: NDArray) -> None:
-        self._problem, self._periodic = problem, problem.model.boundary == "periodic"
-        # The largest curvature of the data term.
-        self.ceiling = blur.gain**2 * (1 if problem.trust is None else float(problem.trust.max()))
+    def __init__(self, blur: Blur, data: NDArray, scale: float) -> None:
+        self._periodic = blur.margins == NO_MARGINS
         self._blur = Correlation(blur.kernel[::-1, ::-1])
-        self._unblur = Correlation(-blur.kernel / self.ceiling)
+        self._adjoint = Correlation(blur.kernel * scale)
         self._margins = kernel_margins(blur.kernel)
         self._minus_data = _roomy(*data.shape)
         np.negative(data, out=self._minus_data)
         # The residual lies in a border that the adjoint reads: of zeros, or a repeat if periodic.
-        axes, height, width = data.shape
-        rows, columns = np.add(blur.scene_shape, blur.kernel.shape) - 1
-        self._bordered = _roomy(axes, rows, columns)
+        planes, height, width = data.shape
+        rows, columns = np.add(scene_shape(blur, data), blur.kernel.shape) - 1
+        self._bordered = _roomy(planes, rows, columns)
         (_, below), (_, right) = self._margins
         top, left = (below, right) if self._periodic else np.subtract(blur.kernel.shape, 1)
-        self._residual = self._bordered[:, top : top + height, left : left + width]
+        self.residual = self._bordered[:, top : top + height, left : left + width]
         self._past_residual = self._bordered[:, :, left + width :]
 
-    def aim(self, axis: int, scene: NDArray, target: NDArray) -> tuple[float, float]:
-        """Write one plane's target; return Σ trust·(Ku − f)² over the core, and over all."""
-        residual, bordered, source = self._residual[axis], self._bordered[axis], scene
+    def compare(self, index: int, scene: NDArray) -> None:
+        source = scene
         if self._periodic:
-            source = _roomy(1, *bordered.shape)[0]
+            source = _roomy(1, *self._bordered.shape[1:])[0]
             source[:] = np.pad(scene, self._margins, "wrap")
-        self._blur(source, self._minus_data[axis], residual)
-        self._past_residual[axis] = 0
-        trust, core = self._problem.trust, self._problem.observed_core
-        plain = residual if trust is None else residual.copy()
-        if trust is not None:
-            residual *= trust[0]
-        squares = _dot(plain[core], residual[core]), _dot(plain, residual)
+        self._blur(source, self._minus_data[index], self.residual[index])
+        self._past_residual[index] = 0
+
+    def back_project(self, index: int, addend: NDArray, result: NDArray) -> None:
         if self._periodic:
-            bordered[:] = np.pad(residual, [margin[::-1] for margin in self._margins], "wrap")
-        self._unblur(bordered, scene, target)
-        return squares
-
-
-def _dot(first: NDArray, second: NDArray) -> float:
-    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
+            margins = [margin[::-1] for margin in self._margins]
+            self._bordered[index] = np.pad(self.residual[index], margins, "wrap")
+        self._adjoint(self._bordered[index], addend, result)
 
 
 def _roomy(planes: int, height: int, width: int) -> NDArray:

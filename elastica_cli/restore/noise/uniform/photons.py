@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.metric import mix_channels
-from elastica_cli.restore.blocks import BAND, band_means, block_power
+from elastica_cli.model.operators import Operator
+from elastica_cli.restore.noise.uniform.blocks import BAND, band_means, block_power
+from elastica_cli.restore.tiles import Tile
 
 _BINS, _LEAST_POINTS = 12, 4
 _FLAT_SHARE = 0.25
@@ -27,20 +29,21 @@ class Photons:
     offset: float
     sigma: float
 
-    def stabilise(self, planes: NDArray) -> NDArray:
+    def forward(self, planes: NDArray) -> NDArray:
         """Anscombe's transform, scaled so that the noise has deviation `sigma` everywhere."""
         counts = (planes + self.offset) / self.gain
         return 2 * self.sigma * np.sqrt(np.maximum(counts + 3 / 8, 0))
 
-    def restore(self, planes: NDArray) -> NDArray:
+    def inverse(self, planes: NDArray) -> NDArray:
         """The unbiased inverse, in the closed form of Mäkitalo and Foi (2011)."""
         root = math.sqrt(1.5)
         d = np.maximum(planes / self.sigma, root)
         counts = d * d / 4 - 1 / 8 + (root / 4 + (5 * root / 8 / d - 11 / 8) / d) / d
         return counts * self.gain - self.offset
 
-    def trust(self, intensity: NDArray) -> NDArray:
+    def weights(self, observed: NDArray, operator: Operator, tile: Tile) -> NDArray:
         """The mean variance over that at each intensity, within bounds that keep steps long."""
+        intensity = operator.apply(operator.extend(observed.mean(axis=0, keepdims=True)))
         relative = self.gain * (intensity + self.offset) / self.sigma**2
         return 1 / np.clip(relative, 1 / 4, 8)
 

@@ -4,12 +4,12 @@ from scipy import ndimage
 
 from elastica_cli import add_noise
 from elastica_cli.model.samples import from_fractions
-from elastica_cli.restore.noise import measure_noise
+from elastica_cli.restore.noise.uniform.estimate import measure_uniform_noise
 from elastica_cli.restore.source import Source
 
 
 def measured(image, visible=None):
-    return measure_noise(Source.of(image, visible))
+    return measure_uniform_noise(Source.of(image, visible))
 
 
 @pytest.mark.parametrize("name", ["balls", "signs", "weave"])
@@ -25,13 +25,13 @@ def test_white_noise(scene, name, sigma, channels):
 @pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
 def test_poisson_noise_is_recognised_and_stabilised(scene, photons, channels):
     noise = measured(add_noise(scene("balls")[..., channels], poisson=photons, seed=0))
-    assert 1 / noise.photons.gain == pytest.approx(photons, rel=0.2)
+    assert 1 / noise.transform.gain == pytest.approx(photons, rel=0.2)
     for level in (0.2, 0.9):
-        even = noise.photons.stabilise(
+        even = noise.transform.forward(
             add_noise(np.full((200, 200), level), poisson=photons, seed=1)
         )
         assert even.std() == pytest.approx(noise.sigma, rel=0.12)
-        assert noise.photons.restore(even.mean()) == pytest.approx(level, rel=0.01)
+        assert noise.transform.inverse(even.mean()) == pytest.approx(level, rel=0.01)
 
 
 def test_correlated_noise(scene):
@@ -74,6 +74,15 @@ def test_units_do_not_matter(scene, scale, offset):
     assert measured(scale * noisy + offset).sigma == pytest.approx(
         scale * measured(noisy).sigma, rel=2e-3
     )
+
+
+def test_noise_that_is_quiet_at_one_tone_is_measured_at_all():
+    clean = np.tile(np.linspace(0.1, 0.9, 400), (400, 1))[..., None] * [1, 1, 1]
+    grain = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=clean.shape), (0.8, 0.8, 0)
+    )
+    noise = np.where(clean > 0.75, 0.015, 0.03) * grain / grain.std()
+    assert measured(clean + noise).sigma == pytest.approx(noise.std(), rel=0.15)
 
 
 def test_a_single_row():

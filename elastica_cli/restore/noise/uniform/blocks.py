@@ -40,8 +40,8 @@ def noisy_blocks(source: Source, extremes: tuple[float, float]) -> NDArray:
     window = (SIDE, SIDE)
     blocks = sliding_window_view(source.planes, window, (1, 2))[:, ::stride, ::stride]
     blocks = blocks.reshape(channels, -1, SIDE, SIDE)
-    if source.visible is not None:
-        shown = sliding_window_view(source.visible, window)[::stride, ::stride]
+    if (usable := source.usable) is not None:
+        shown = sliding_window_view(usable, window)[::stride, ::stride]
         blocks = blocks[:, shown.all(axis=(2, 3)).ravel()]
 
     same_down = (blocks[:, :, 1:] == blocks[:, :, :-1]).all(axis=0)

@@ -1,0 +1,27 @@
+"""One line on each setting, for `--help` and for Python's `help()`."""
+
+DESCRIPTIONS = {
+    "strength": "Factor on the automatic smoothing.  [default: 1]",
+    "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
+    "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
+    "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
+    "noise_model": "Whether the noise may vary with channel, tone and place (measured) or not.  "
+    "[default: measured; uniform with weights by hand]",
+    "model": "The regulariser.  [default: elastica]",
+    "alpha": "Weight of space against colour: steps well below its root are smoothed away.",
+    "beta": "Weight of the curvature term.",
+    "eta": "Larger smooths more. Naming alpha, beta or eta ends the automatic choice.",
+    "chroma": "Weight of colour differences against brightness; 1 is the paper.",
+    "stencil": "Finite differences; forward is the paper.",
+    "boundary": "Beyond the borders; periodic is the paper.  [default: reflect]",
+    "solver": "splitting is the paper's Algorithm 1.  [default: fast]",
+    "tol": "Stop when the change of one iteration is below this.",
+    "stop_norm": "How the change is measured.  [default: rms]",
+    "max_iter": "Stop after this many iterations at the latest.  [default: 2000]",
+    "tau": "For splitting: the time step.  [default: 0.05]",
+    "gamma1": "For splitting: the inertia of lambda; larger moves it more slowly.  [default: 1]",
+    "gamma2": "For splitting: how fast the metric follows the image.  [default: 3]",
+    "init": "For splitting: the first iterate.  [default: observed]",
+    "chosen_sigma": "In saved settings: the sigma that the weights were chosen for.",
+    "chosen_strength": "In saved settings: the strength that eta was chosen for.",
+}

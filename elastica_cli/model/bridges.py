@@ -1,0 +1,63 @@
+"""A first guess in wide gaps that carries edges straight across them.
+
+Smaller copies give a start without edges, and from there the energy is very slow to find them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The furthest that a line is followed from a pixel, each way.
+BRIDGE_REACH = 40
+_DIRECTIONS, _STRIDES = 32, 12
+# Gaps whose pixels all lie this near to data need no bridges.
+_NARROW = 2.5
+# A line is also compared this far past its ends.
+_BEYOND = 3
+# In units of the image's deviation: a mismatch that does not matter, and one that is no better
+# than the guess that was there.
+_SMALL_MISMATCH, _LARGE_MISMATCH = 0.04, 1.0
+
+
+def bridged(planes: NDArray, missing: NDArray, deviation: float) -> NDArray:
+    """Each pixel becomes a mean over the lines through it, by how well their known ends agree."""
+    from scipy import ndimage
+
+    if missing.all():
+        return planes
+    depth = ndimage.distance_transform_edt(missing).astype(np.float32)
+    wide = ndimage.maximum_filter(depth, 7) > _NARROW
+    pixels = np.array(np.nonzero(wide & missing & (depth < BRIDGE_REACH / 2)))
+    if not pixels.size:
+        return planes
+    last = np.array(missing.shape)[:, None] - 1
+
+    def nearest(offsets: NDArray) -> tuple[NDArray, NDArray]:
+        down, along = np.rint(pixels + offsets).astype(np.intp).clip(0, last)
+        return down, along
+
+    def end(direction: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The distance to the first known pixel (or infinity), its colour, and that beyond."""
+        distance = np.zeros(pixels.shape[1], np.float32)
+        for _ in range(_STRIDES):
+            distance += depth[nearest(direction * distance)]
+        place, further = nearest(direction * distance), nearest(direction * (distance + _BEYOND))
+        found = ~missing[place] & (distance <= BRIDGE_REACH)
+        return np.where(found, distance, np.inf), planes[:, *place], planes[:, *further]
+
+    total = planes[:, *pixels].astype(float)
+    weights = np.ones(pixels.shape[1])
+    for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
+        direction = np.array([[np.sin(angle)], [np.cos(angle)]], np.float32)
+        (ahead, first, past_first), (behind, second, past_second) = end(direction), end(-direction)
+        steps = np.square([first - second, past_first - first, past_second - second])
+        mismatch = steps.mean(axis=(0, 1)) / deviation**2 + _SMALL_MISMATCH**2
+        weight = (_LARGE_MISMATCH**2 / mismatch * 10 / (ahead + behind)) ** 2 / _DIRECTIONS
+        ahead, behind = np.minimum([ahead, behind], BRIDGE_REACH)
+        total += weight * (first * behind + second * ahead) / (ahead + behind)
+        weights += weight
+    planes[:, *pixels] = total / weights
+    # The lines end on whole pixels, which would leave an edge ragged.
+    planes[:, *pixels] = ndimage.gaussian_filter(planes, (0, 0.7, 0.7))[:, *pixels]
+    return planes

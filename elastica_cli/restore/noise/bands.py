@@ -1,0 +1,32 @@
+"""The cosine spectrum of a block, in rings of frequency."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.metric import opponent_axes
+
+SIDE = 16
+_DOWN, _ALONG = np.divmod(np.arange(SIDE * SIDE), SIDE)
+_RADIUS = np.hypot(_DOWN, _ALONG)
+# Each cosine's ring, from 0 (coarsest) on. The constant is in none.
+_BAND = np.digitize(_RADIUS, [0.5, 1.5, 3, 5, 7.4, 10.4, 14]) - 1
+BANDS = 7
+_MEMBERS = np.arange(BANDS) == _BAND[:, None]
+_AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=0)).astype(np.float32)
+# Each band's mean frequency, in cycles per pixel, and its share of the cosines.
+FREQUENCIES = _RADIUS @ _AVERAGES / (2 * SIDE)
+SHARES = _MEMBERS.sum(axis=0) / _MEMBERS.sum()
+
+
+def cosine_transform(blocks: NDArray) -> NDArray:
+    """Orthonormal, over the last two axes, so white noise has its variance in each coefficient."""
+    cosines = opponent_axes(blocks.shape[-1]).astype(blocks.dtype)
+    along = (blocks.reshape(-1, len(cosines)) @ cosines.T).reshape(blocks.shape)
+    return cosines @ along
+
+
+def band_means(power: NDArray) -> NDArray:
+    """Averages the last two axes, of coefficients, over each band."""
+    return power.reshape(*power.shape[:-2], SIDE * SIDE) @ _AVERAGES

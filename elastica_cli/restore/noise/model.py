@@ -1,0 +1,61 @@
+"""The noise of an image, as the solver and the refinement need it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.operators import Operator
+from elastica_cli.restore.noise.bands import FREQUENCIES
+from elastica_cli.restore.tiles import Tile
+
+
+class Transform(Protocol):
+    """Evens out the noise before the solve."""
+
+    def forward(self, planes: NDArray) -> NDArray: ...
+
+    def inverse(self, planes: NDArray) -> NDArray:
+        """Takes a denoised image back, without the bias that a plain inverse would have."""
+
+
+class Weighting(Protocol):
+    """Allows for what unevenness the transform leaves."""
+
+    def weights(self, observed: NDArray, operator: Operator, tile: Tile) -> NDArray:
+        """1×H×W or C×H×W, about 1 on average, for a tile's transformed planes."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """`sigma` is the deviation of one sample. The arrays describe the image after its transform."""
+
+    sigma: float
+    # The variance per opponent axis and frequency band.
+    spectrum: NDArray
+    # Per opponent axis and sampled block: the variance of signal and noise at coarser scales.
+    activity: NDArray
+    # The value of the setting `noise` that gives this model.
+    kind: str
+    # What it is, in words, but for its level.
+    character: str
+    transform: Transform | None = None
+    weighting: Weighting | None = None
+    # Of the bands, in cycles per pixel.
+    frequencies: tuple[float, ...] = tuple(FREQUENCIES)
+
+    @property
+    def is_white(self) -> bool:
+        return bool(np.ptp(self.spectrum, axis=1).max() == 0)
+
+    def density(self, height: int, width: int) -> NDArray:
+        """The spectrum at the frequencies of a real Fourier transform of this size."""
+        radius = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width))
+        return np.exp([np.interp(radius, self.frequencies, np.log(axis)) for axis in self.spectrum])
+
+    def describe(self) -> str:
+        in_levels = f" ({255 * self.sigma:.3g}/255)" * (self.sigma < 1)
+        return f"{self.character}, sigma {self.sigma:.3g}{in_levels}"

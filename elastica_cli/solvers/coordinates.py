@@ -1,0 +1,40 @@
+"""Colours as the fast solver holds them: with a Euclidean metric, and in units of √α."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.energy import Model
+from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes, stretch_matrix
+
+
+class Coordinates:
+    """Opponent axes, or else the channels themselves with their differences stretched.
+
+    `axes` is how many opponent axes carry anything: 1 for a grey image, however it is stored.
+    """
+
+    def __init__(self, observed: NDArray, model: Model, axes: int, on_opponent_axes: bool) -> None:
+        self.on_opponent_axes = on_opponent_axes
+        self.stretch = axis_weights(axes, model.chroma)
+        self.unstretch = stretch_matrix(axes, 1 / model.chroma)
+        # Without its mean level, float32 resolves faint detail on a high pedestal.
+        self.level = observed[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
+        unit, rotation = math.sqrt(model.alpha), opponent_axes(len(observed))[:axes]
+        # From stretched opponent axes to these coordinates.
+        self.turn = np.eye(axes) if on_opponent_axes else opponent_axes(axes).T
+        self._to_axes = rotation * self.stretch[:, None] / unit
+        self._to_channels = opponent_axes(axes).T @ rotation / unit
+        self.to_colours = rotation.T / self.stretch * unit @ self.turn.T
+
+    def on_axes(self, planes: NDArray) -> NDArray:
+        return mix_channels(self._to_axes, planes - self.level)
+
+    def unstretched(self, planes: NDArray) -> NDArray:
+        return mix_channels(self._to_channels, planes - self.level)
+
+    def colours(self, planes: NDArray) -> NDArray:
+        return mix_channels(self.to_colours, planes) + self.level
