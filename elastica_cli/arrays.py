@@ -31,7 +31,9 @@ class Argument:
         cls, image: ArrayLike, channel_axis: int | None = None, mask: ArrayLike | None = None
     ) -> Argument:
         alpha, pillow = None, sys.modules.get("PIL.Image")
+        table = None
         if pillow and isinstance(image, pillow.Image):
+            table = getattr(image, "quantization", {}).get(0)
             image, alpha = _pixels_and_alpha(image)
         samples = checked_samples(_channels_last(np.asarray(image), channel_axis))
         _warn_of_misreading(samples, axis_is_named=channel_axis is not None)
@@ -46,6 +48,7 @@ class Argument:
             if is_masked
             else None,
             visible=None if alpha is None else alpha > 0,
+            quantisation=None if table is None else np.reshape(table, (8, 8)),
         )
         return cls(observation, -1 if channel_axis is None else channel_axis, alpha, is_masked)
 

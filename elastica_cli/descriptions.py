@@ -5,6 +5,9 @@ DESCRIPTIONS = {
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
     "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
     "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
+    "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep with weights by hand]",
+    "mosaic": "A grey image that is an undeveloped colour mosaic.  "
+    "[default: auto; none with weights by hand]",
     "noise_model": "Whether the noise may vary with channel, tone and place (measured) or not.  "
     "[default: measured; uniform with weights by hand]",
     "model": "The regulariser.  [default: elastica]",

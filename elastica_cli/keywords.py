@@ -42,6 +42,8 @@ class DenoisingKeywords(SolvingKeywords, total=False):
     sigma: Number
     noise: Literal["auto", "gaussian", "poisson"] | None
     noise_model: Literal["measured", "uniform"] | None
+    outliers: Literal["auto", "remove", "keep"] | None
+    mosaic: Literal["auto", "bayer", "none"] | None
     chosen_sigma: Number
     chosen_strength: Number
 

@@ -17,6 +17,8 @@ CHOICES = {
     "boundary": ("reflect", "periodic"),
     "noise": ("auto", "gaussian", "poisson"),
     "noise_model": ("measured", "uniform"),
+    "outliers": ("auto", "remove", "keep"),
+    "mosaic": ("auto", "bayer", "none"),
     "solver": ("fast", "splitting"),
     "stop_norm": ("rms", "l2", "max"),
     "init": ("observed", "zero"),
@@ -26,7 +28,7 @@ SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
 # What an automatic run's weights were chosen for. With these beside them, the weights follow an
 # edit of `sigma` or `strength`.
 RECORD_KEYS = ("chosen_sigma", "chosen_strength")
-NOISE_KEYS = ("sigma", "noise", "noise_model", "strength", *RECORD_KEYS)
+NOISE_KEYS = ("sigma", "noise", "noise_model", "outliers", "mosaic", "strength", *RECORD_KEYS)
 
 _MAY_BE_ZERO = ("beta", "tol")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -46,6 +48,8 @@ class Settings:
     sigma: float | None = None
     noise: str | None = None
     noise_model: str | None = None
+    outliers: str | None = None
+    mosaic: str | None = None
     strength: float | None = None
     refine: bool | None = None
     solver: str | None = None
@@ -202,7 +206,11 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         if "strength" in named and "chosen_strength" not in named:
             yield "strength", "eta", "strength steers automatic weights, and these are by hand"
         return
-    uses_sigma = named.get("refine") or named.get("noise") == "poisson"
+    uses_sigma = (
+        named.get("refine")
+        or named.get("noise") == "poisson"
+        or named.get("outliers", "keep") != "keep"
+    )
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
         cause = "solver splitting" if manual == "solver" else manual
         for key in ("strength",) if uses_sigma else ("strength", "sigma"):

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from elastica_cli.batch.image_io import ImageIO
 from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.records import Record, quality_record
-from elastica_cli.batch.restore_task import RestoreTask, part_of
+from elastica_cli.batch.restore_task import RestoreTask
 from elastica_cli.files.images import Page
 from elastica_cli.files.logs import write_table
 from elastica_cli.files.sheet import Sheet
 from elastica_cli.restore.comparison import at_best_eta
 from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.progress import part_of
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import Settings
 

@@ -21,8 +21,10 @@ from elastica_cli.files.plots import write_plot
 from elastica_cli.files.presets import write_preset
 from elastica_cli.restore.degradations import GAPS, blurring_or_noise
 from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.noise.plan import Series
 from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.progress import part_of
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import Settings
@@ -45,17 +47,32 @@ class RestoreTask:
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
         masks = self.image_io.read_masks(job.mask, picture)
+        series = None
+        if len(picture.pages) > 1:
+            series = Series(len(masks), lambda n: observation_of(picture.pages[n], masks[n]))
         results = (
-            self.restore_page(page, part_of(execution, number, len(picture.pages)), mask)
+            self.restore_page(page, part_of(execution, number, len(picture.pages)), mask, series)
             for number, (page, mask) in enumerate(zip(picture.pages, masks, strict=True))
         )
         shown = made_opaque(picture, masks) if self.inpainting or job.mask else picture
         outcome, _ = self.deliver(job, shown, results, references)
         return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
 
-    def restore_page(self, page: Page, execution: Execution, mask: NDArray | None = None) -> Result:
+    def restore_page(
+        self,
+        page: Page,
+        execution: Execution,
+        mask: NDArray | None = None,
+        series: Series | None = None,
+    ) -> Result:
         degradation = GAPS if self.inpainting else blurring_or_noise(self.kernel)
-        return restore(observation_of(page, mask), self.settings, degradation, execution=execution)
+        return restore(
+            observation_of(page, mask),
+            self.settings,
+            degradation,
+            execution=execution,
+            series=series,
+        )
 
     def deliver(
         self,
@@ -119,21 +136,18 @@ class RestoreTask:
 
 def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
     no_data = None if page.no_data is None else page.missing
-    return Observation(checked_samples(page.samples), mask, no_data, page.visible)
+    return Observation(
+        checked_samples(page.samples), mask, no_data, page.visible, page.quantisation, page.mosaic
+    )
 
 
 def check_one_preset_fits(settings: Settings, count: int, things: str) -> None:
     """Refuse to save one preset for several images or pages that each get their own settings."""
-    uses_noise = settings.refine or settings.noise == "poisson"
+    uses_noise = (
+        settings.refine or settings.noise == "poisson" or settings.noise_model == "measured"
+    )
     if count > 1 and (not settings.by_hand or (uses_noise and settings.sigma is None)):
         raise SettingsError(
             f"--save-preset holds one set of settings, but each of the {count} {things} gets its "
             "own; save it from a single image, or see --json"
         )
-
-
-def part_of(execution: Execution, number: int, parts: int) -> Execution:
-    """The execution of one of several equal steps, whose progress counts towards the whole."""
-    if (report := execution.on_progress) is None:
-        return execution
-    return replace(execution, on_progress=lambda fraction: report((number + fraction) / parts))

@@ -23,7 +23,7 @@ from elastica_cli.settings import (
 
 VERSION = 2
 # A preset without any of these is saved as version 1, which every release reads.
-_KEYS_SINCE_VERSION_2 = {"noise_model", *RECORD_KEYS}
+_KEYS_SINCE_VERSION_2 = {"noise_model", "outliers", "mosaic", *RECORD_KEYS}
 
 _FORM = "write one setting per line, like `alpha: 0.01`"
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "bool")}

@@ -32,6 +32,10 @@ FEATURES = (
     "channels",
     "blur",
     "flat_share",
+    "faintness",
+    "colour_correlation",
+    "broad_noise",
+    "typical_detail_squared",
 )
 # α/σ², β/α, η and chroma. Past these bounds the solver slows down and the picture gains nothing.
 FITTED = ("alpha", "beta", "eta", "chroma")
@@ -45,21 +49,24 @@ _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 
 
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
-    """What `FEATURES` names: logarithms of ratios, but for the first and the last."""
+    """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
     variance = working_variance(noise)
     detail = np.sqrt(np.maximum(noise.activity[0] / variance, 0.5))
-    colour_detail = colour_noise = channels = 0.0
+    colour_detail = colour_noise = channels = colour_correlation = 0.0
     if len(noise.spectrum) > 1:
         in_colour = noise.spectrum[1:, 1:4].mean()
         colour_detail = math.log(
             np.sqrt(np.maximum(noise.activity[1:].mean(axis=0) / in_colour, 0.5)).mean()
         )
         colour_noise = np.clip(math.log(in_colour / variance) / 2, -1.8, 0.5)
+        colour_correlation = math.log(in_colour / (noise.spectrum[1:] @ SHARES).mean()) / 2
         channels = math.log(min(len(noise.spectrum), 32) / 3)
     correlation = math.log(variance / (noise.spectrum[0] @ SHARES)) / 2
     typical, mean = np.log(detail).mean(), math.log(detail.mean())
     colour = (colour_detail, correlation, colour_noise, channels)
-    return np.array([1, typical, mean, *colour, degradation.spread, np.mean(detail < _FLAT)])
+    broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
+    rest = (np.mean(detail < _FLAT), noise.faintness, colour_correlation, broad, min(typical, 2) ** 2)
+    return np.array([1, typical, mean, *colour, degradation.spread, *rest])
 
 
 def working_variance(noise: NoiseModel) -> float:
@@ -83,10 +90,8 @@ def automatic_choice(
 def rule_name(model: str, noise: NoiseModel, degradation: Degradation) -> str:
     colour = "colour" if len(noise.spectrum) > 1 else "grey"
     name = f"{degradation.name} {REGULARISERS[model].rule or model} {colour}"
-    # The rule that most images meet has a twin for camera and JPEG noise.
-    return (
-        f"{name} correlated" if name == "denoise elastica colour" and not noise.is_white else name
-    )
+    # The rules that most images meet have twins for camera and JPEG noise.
+    return name if noise.is_white or f"{name} correlated" not in _rules() else f"{name} correlated"
 
 
 def bounded(logarithms: NDArray) -> NDArray:

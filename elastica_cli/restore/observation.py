@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.restore.source import checked_samples, not_finite
+from elastica_cli.restore.source import Source, checked_samples, not_finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +22,20 @@ class Observation:
     no_data: NDArray | None = None
     # Pixels that are not fully transparent.
     visible: NDArray | None = None
+    # A JPEG's table for brightness, and whether the file says that it holds a colour mosaic.
+    quantisation: NDArray | None = None
+    is_mosaic: bool = False
 
     @classmethod
     def of(cls, image: ArrayLike | Observation) -> Observation:
         return image if isinstance(image, Observation) else cls(checked_samples(image))
+
+    def source(self, filled: NDArray | None, absent: NDArray | None) -> Source:
+        """With the two kinds of `gaps`. What is filled in shows, even if it was transparent."""
+        visible = self.visible
+        if visible is not None and filled is not None:
+            visible = visible | filled.any(axis=2)
+        return Source.of(self.samples, visible, union(filled, absent))
 
     def gaps(self, *, inpainting: bool) -> tuple[NDArray | None, NDArray | None]:
         """The samples to fill in, and those that lack data and go back as they came: H×W×1 or C.

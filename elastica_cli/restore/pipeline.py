@@ -11,18 +11,23 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import bands, to_fractions
 from elastica_cli.restore.automatic import automatic_choice
+from elastica_cli.restore.blotches import has_blotches
 from elastica_cli.restore.degradations import NOISE, Degradation
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.gaps import Pyramid
-from elastica_cli.restore.noise.model import NoiseModel
-from elastica_cli.restore.noise.uniform.estimate import measure_uniform_noise
+from elastica_cli.restore.mosaic import joined_mosaic, split_mosaic
+from elastica_cli.restore.noise.measurement import Measurement
+from elastica_cli.restore.noise.plan import Series, measurement_for
+from elastica_cli.restore.noise.survey import Survey
 from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.resolve import resolve
+from elastica_cli.restore.progress import part_of
+from elastica_cli.restore.resolve import Resolved, resolve
 from elastica_cli.restore.restoration import Restoration
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.source import Source
+from elastica_cli.restore.tiles import join_histories
 from elastica_cli.restore.tiling import solve_in_tiles
-from elastica_cli.settings import NOISE_KEYS, Settings
+from elastica_cli.settings import Settings
 
 
 def restore(
@@ -31,67 +36,112 @@ def restore(
     degradation: Degradation = NOISE,
     *,
     execution: Execution | None = None,
+    series: Series | None = None,
 ) -> Result:
-    execution, observation = execution or Execution(), Observation.of(image)
-    samples, name = observation.samples, settings.model or "elastica"
+    execution, given = execution or Execution(), Observation.of(image)
+    is_mosaic = _is_mosaic(given, settings, degradation)
+
+    def prepared(page: Observation) -> Observation:
+        return split_mosaic(page) if is_mosaic else page
+
+    observation = prepared(given)
     filled, absent = observation.gaps(inpainting=degradation.keeps_known)
-    visible = observation.visible
-    if visible is not None and filled is not None:
-        visible = visible | filled.any(axis=2)
-    source = Source.of(samples, visible, union(filled, absent))
+    source = observation.source(filled, absent)
 
-    noise = _measure(source, settings, degradation)
-    choice = automatic_choice(name, noise, degradation, len(source.planes)) if noise else None
+    measurement = measurement_for(observation, source, settings, degradation, series, prepared)
     started = time.perf_counter()
-    if source.missing is not None or degradation.keeps_known:
-        pyramid = Pyramid(source)
-        choice = pyramid.choice(name) if degradation.keeps_known else choice
-        source = pyramid.with_backdrop(settings.boundary, execution)
-    resolved = resolve(settings, source, degradation, choice)
+    resolved, restorations = plan(source, settings, degradation, measurement, execution)
 
-    result = np.empty(samples.shape, source.precision)
-    restoration = Restoration(source, degradation, resolved, noise)
-    history, converged = solve_in_tiles(restoration, to_planes(result), execution)
-
-    if degradation.keeps_known:
-        _put_back(
-            result, samples, np.ones((len(samples), 1, 1), bool) if filled is None else ~filled
+    result = np.empty(observation.samples.shape, source.precision)
+    solved = [
+        solve_in_tiles(
+            restoration, to_planes(result)[channels], part_of(execution, i, len(restorations))
         )
-    elif (kept := union(absent, None if visible is None else ~visible)) is not None:
-        _put_back(result, samples, kept)
-    measured = (
-        {"sigma": noise.sigma, "noise": noise.kind, "noise_model": "uniform"} if noise else {}
-    )
-    reason = "converged" if converged else "max_iter"
-    seconds = time.perf_counter() - started
+        for i, (channels, restoration) in enumerate(restorations)
+    ]
+    if degradation.keeps_known:
+        kept = np.ones((len(result), 1, 1), bool) if filled is None else ~filled
+        _put_back(result, observation.samples, kept)
+    elif (
+        lacking := union(absent, None if source.visible is None else ~source.visible)
+    ) is not None:
+        _put_back(result, observation.samples, lacking)
+    if is_mosaic:
+        result, filled = joined_mosaic(result, given.samples.shape), given.gaps(inpainting=False)[0]
+
+    seconds, (histories, converged) = time.perf_counter() - started, zip(*solved, strict=True)
+    sizes = [len(restoration.source.planes) for _, restoration in restorations]
     return Result(
         result,
-        history,
-        reason,
-        resolved.record(measured),
+        histories[0]
+        if len(solved) == 1
+        else join_histories(histories, sizes, resolved.stopping.norm, seconds),
+        "converged" if all(converged) else "max_iter",
+        resolved.record(_found(settings, measurement, is_mosaic)),
         seconds,
-        noise,
+        measurement,
         filled,
         0.0 if filled is None else float(filled.mean()),
     )
 
 
-def _measure(source: Source, settings: Settings, degradation: Degradation) -> NoiseModel | None:
-    """The noise, if anything depends on it."""
-    if degradation.keeps_known:
-        for key in settings.named().keys() & NOISE_KEYS:
-            raise SettingsError(f"{key}: inpaint leaves the noise alone; use denoise with --mask")
-        return None
-    if source.planes.dtype.kind != "f" and (settings.sigma or 0) > 1:
-        sigma = f"{settings.sigma:g}"
-        raise SettingsError(
-            f"sigma: {sigma} is more than full scale, which is 1; write {sigma}/255"
+def plan(
+    source: Source,
+    settings: Settings,
+    degradation: Degradation,
+    measurement: Measurement | None,
+    execution: Execution,
+) -> tuple[Resolved, list[tuple[slice, Restoration]]]:
+    """Choose the settings. Returns those to report, and the work on each run of channels."""
+    name, choice = settings.model or "elastica", None
+    if source.missing is not None or degradation.keeps_known:
+        pyramid = Pyramid(source)
+        choice = pyramid.choice(name) if degradation.keeps_known else None
+        source = pyramid.with_backdrop(settings.boundary, execution)
+    if measurement is None:
+        resolved = resolve(settings, source, degradation, choice)
+        return resolved, [(slice(None), Restoration(source, degradation, resolved))]
+
+    lead = measurement.lead
+    choice = automatic_choice(name, lead.model, degradation, len(source.planes[lead.channels]))
+    resolved, restorations = resolve(settings, source, degradation, choice), []
+    for channels, noise, _, is_noisy in measurement.parts:
+        own, own_settings = source.channels(channels), resolved
+        if noise is not lead.model:
+            other = automatic_choice(name, noise, degradation, len(own.planes))
+            own_settings = resolved.carried_over(choice, other)
+        broad = measurement.noise_model == "measured" and is_noisy and degradation.is_pointwise
+        restoration = Restoration(
+            own, degradation, own_settings, noise, broad and has_blotches(noise)
         )
-    if settings.by_hand and not (settings.refine or settings.noise or settings.sigma):
-        return None
-    # Weights by hand refer to the image as it is, unless stabilising was asked for.
-    kind = settings.noise or ("gaussian" if settings.by_hand else "auto")
-    return measure_uniform_noise(source, kind, settings.sigma, blurred=not degradation.is_pointwise)
+        restorations.append((channels, restoration))
+    return resolved, restorations
+
+
+def _is_mosaic(observation: Observation, settings: Settings, degradation: Degradation) -> bool:
+    is_denoising = degradation.is_pointwise and not degradation.keeps_known
+    mosaic = settings.mosaic or ("none" if settings.by_hand else "auto")
+    if mosaic == "bayer" and not degradation.is_pointwise:
+        raise SettingsError("mosaic: a mosaic cannot be deblurred; develop it first")
+    samples = np.atleast_3d(observation.samples)
+    if mosaic != "auto" or not is_denoising or samples.shape[2] > 1 or min(samples.shape[:2]) < 2:
+        return mosaic == "bayer" and is_denoising
+    return (
+        observation.is_mosaic
+        or Survey.of(observation.source(*observation.gaps(inpainting=False))).is_mosaic()
+    )
+
+
+def _found(
+    settings: Settings, measurement: Measurement | None, is_mosaic: bool
+) -> dict[str, object]:
+    """The settings that say what was measured."""
+    found = measurement.settings if measurement else {}
+    if measurement and (settings.outliers or not settings.by_hand):
+        found["outliers"] = "remove" if measurement.removes_outliers else "keep"
+    if settings.mosaic or (measurement and not settings.by_hand):
+        found["mosaic"] = "bayer" if is_mosaic else "none"
+    return found
 
 
 def _put_back(result: NDArray, samples: NDArray, kept: NDArray) -> None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from elastica_cli.restore.execution import Execution
 from elastica_cli.solvers.loop import Iteration, Stopping
 
 
@@ -27,3 +29,10 @@ def fraction_solved(history: Sequence[Iteration], stopping: Stopping) -> float:
     if not 0 < stopping.tol < change <= early:
         return by_count
     return max(by_count, math.log(early / change) / math.log(early / stopping.tol))
+
+
+def part_of(execution: Execution, number: int, parts: int) -> Execution:
+    """The execution of one of several equal steps, whose progress counts towards the whole."""
+    if (report := execution.on_progress) is None:
+        return execution
+    return replace(execution, on_progress=lambda fraction: report((number + fraction) / parts))

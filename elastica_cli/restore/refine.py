@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
+from elastica_cli.compiled.layout import SEARCH
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.noise.model import NoiseModel
-from elastica_cli.restore.wiener import filter_blocks, filter_groups
+from elastica_cli.restore.wiener import GRID, block_covariances, filter_blocks, filter_groups
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
@@ -64,10 +64,6 @@ _MATCHING_AXES = 3
 # Small patches cannot tell broad blotches from shading, so smaller copies are filtered too. A copy
 # corrects the frequencies up to about this share of those that it holds.
 _REDUCTIONS, _LEAST_SIDE, _CORRECTED = (2, 4), 24, (0.3, 0.8)
-# The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
-_GRID = 128
-# White noise at this share of the rest keeps every covariance invertible.
-_FLOOR = 1e-3
 
 
 def refine(
@@ -91,11 +87,11 @@ def refine(
     if problem.weights is not None:
         residual *= problem.weights > 0
     excess = mix_channels(rotation / unit, residual).astype(np.float32, copy=False)
-    side = _GRID * (1 + 2 * (1 + max(map(sum, operator.margins))) // _GRID)
+    side = GRID * (1 + 2 * (1 + max(map(sum, operator.margins))) // GRID)
     # What the minimiser leaves unexplained is sharpened too, and its noise with it.
     excess = operator.pseudo_inverse(excess, damping)
     density = noise.density(side, side) * strength / unit**2 * operator.noise_gain(side, damping)
-    noisy, covariances = guide - excess, _block_covariances(density)
+    noisy, covariances = guide - excess, block_covariances(density)
 
     sharper = filter_blocks(noisy, guide, block_noise * covariances, workers)
     sharper += boost * (sharper - guide)
@@ -142,19 +138,9 @@ def _coarse_correction(
     height, width = (size // reduction for size in noisy.shape[1:])
     small_noisy, small = (idct(dct(planes)[:, :height, :width]) for planes in (noisy, refined))
     half = density.shape[1] // reduction // 2
-    covariances = _block_covariances(density[:, np.r_[:half, -half:0], : half + 1])
+    covariances = block_covariances(density[:, np.r_[:half, -half:0], : half + 1])
     guide = filter_blocks(small_noisy, small, covariances, workers)
     change = dct(_filter_groups(small_noisy, guide, 0.0, covariances, guide_share, workers) - small)
     radius = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width)
     change *= np.interp(radius, _CORRECTED, (1, 0))
     return idct(change, s=noisy.shape[1:])
-
-
-def _block_covariances(density: NDArray) -> NDArray:
-    """From a power spectrum on a square grid to the covariance of a block's pixels."""
-    side = density.shape[1]
-    autocovariance = np.fft.irfft2(
-        density + _FLOOR * density.mean(axis=(1, 2), keepdims=True), (side, side)
-    )
-    down, along = np.divmod(np.arange(COSINE_SIDE**2), COSINE_SIDE)
-    return autocovariance[:, down[:, None] - down, along[:, None] - along]

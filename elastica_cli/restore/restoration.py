@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.operators import framed
+from elastica_cli.restore.blotches import BLOTCH_REACH, without_blotches
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.refine import REFINE_REACH, REFINE_ROUTINES, refine
@@ -34,6 +35,7 @@ class Restoration:
     degradation: Degradation
     resolved: Resolved
     noise: NoiseModel | None = None
+    filters_blotches: bool = False
     # The regulariser's weight of each channel, where the image is tiled.
     shares: NDArray | None = None
     # The fast solver's energy is known to fall over the whole image, though a tile's may swing.
@@ -47,12 +49,18 @@ class Restoration:
 
     @property
     def overlap(self) -> int:
-        return _OVERLAP + max(self.degradation.reach, REFINE_REACH * self.resolved.refine)
+        return _OVERLAP + max(
+            self.degradation.reach,
+            REFINE_REACH * self.resolved.refine,
+            BLOTCH_REACH * self.filters_blotches,
+        )
 
     def problem(self, tile: Tile) -> Problem:
         method, model, noise = self.resolved.method, self.resolved.model, self.noise
         dtype = np.float64 if method == "splitting" else self.source.precision
         observed = self.source.read(tile.rows.window, tile.columns.window, dtype)
+        if noise and noise.outliers:
+            observed = noise.outliers.mended(observed)
         if noise and noise.transform:
             observed = noise.transform.forward(observed)
         if tile.pixels < observed[0].size:
@@ -102,6 +110,8 @@ class Restoration:
             scene = refine(problem, scene, noise, self.resolved.strength or 1, workers)
         elif self.resolved.refine:
             scene = refine_gaps(problem, scene, self.source.axes, self.source.contrast, workers)
+        elif noise and self.filters_blotches:
+            scene = without_blotches(scene, noise, self.resolved.strength or 1, workers)
         planes = framed(problem.operator, scene)[problem.observed_core]
         return noise.transform.inverse(planes) if noise and noise.transform else planes
 

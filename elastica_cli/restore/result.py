@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from elastica_cli.restore.noise.model import NoiseModel
+from elastica_cli.restore.noise.measurement import Measurement
 from elastica_cli.solvers.loop import Iteration
 
 
@@ -25,7 +25,7 @@ class Result:
     stop_reason: str
     settings: dict[str, Any]
     seconds: float
-    noise: NoiseModel | None = field(default=None, repr=False)
+    noise: Measurement | None = field(default=None, repr=False)
     # H×W×1 or H×W×C: the samples that were filled in, if any were.
     filled: NDArray | None = field(default=None, repr=False)
     filled_share: float = field(default=0.0, repr=False)

@@ -79,9 +79,9 @@ def patchwork(shape: tuple[int, int]) -> Tile:
 
 
 def join_histories(
-    histories: Sequence[Sequence[Iteration]], tiles: Sequence[Tile], norm: str, seconds: float
+    histories: Sequence[Sequence[Iteration]], sizes: Sequence[int], norm: str, seconds: float
 ) -> tuple[Iteration, ...]:
-    """The log of the whole image. A tile that has stopped keeps its energy, and has no change."""
+    """The log of all pieces, of these sizes. One that has stopped keeps its energy."""
     table = np.zeros((len(histories), max(map(len, histories)), len(Iteration._fields)))
     for rows, history in zip(table, histories, strict=True):
         rows[:] = history[-1]._replace(change=0)
@@ -90,8 +90,7 @@ def join_histories(
     if norm == "max":
         change = changes.max(axis=0)
     else:
-        pixels = np.array([tile.pixels for tile in tiles])
-        shares = pixels / pixels.sum() if norm == "rms" else np.ones(len(tiles))
+        shares = np.divide(sizes, sum(sizes)) if norm == "rms" else np.ones(len(sizes))
         change = np.sqrt(shares @ changes**2)
     sums = [Iteration(*row) for row in table.sum(axis=0).tolist()]
     return tuple(

@@ -118,7 +118,9 @@ def _solve_each(
     if len(plan) == 1:
         return tuple(histories[0]), met[0]
     seconds = time.perf_counter() - started
-    return tiles.join_histories(histories, plan, stopping.norm, seconds), all(met)
+    return tiles.join_histories(
+        histories, [tile.pixels for tile in plan], stopping.norm, seconds
+    ), all(met)
 
 
 def _share(stopping: Stopping, tile: Tile, shape: tuple[int, int]) -> Stopping:

@@ -27,6 +27,10 @@ _GROUP_STEP = 4
 # Bands of rows are filtered in two turns, so that no two threads add to one pixel and the order of
 # the sums is the same for any number of threads. A band is higher than a group can reach.
 _BAND = 56
+# The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
+GRID = 128
+# White noise at this share of the rest keeps every covariance invertible.
+_FLOOR = 1e-3
 
 
 def filter_blocks(
@@ -131,6 +135,16 @@ def filter_groups(
     for axis in (0, 1):
         weights = np.sum([share * np.roll(weights, i, axis) for i, share in enumerate(taper)], 0)
     return sums[:, :true_height, :true_width] / weights[:true_height, :true_width]
+
+
+def block_covariances(density: NDArray) -> NDArray:
+    """From a power spectrum on a square grid to the covariance of a block's pixels."""
+    side = density.shape[1]
+    autocovariance = np.fft.irfft2(
+        density + _FLOOR * density.mean(axis=(1, 2), keepdims=True), (side, side)
+    )
+    down, along = np.divmod(np.arange(COSINE_SIDE**2), COSINE_SIDE)
+    return autocovariance[:, down[:, None] - down, along[:, None] - along]
 
 
 def _window(side: int) -> NDArray:

@@ -23,7 +23,9 @@ def test_scattered_samples_are_filled_and_the_known_ones_kept(clean, axes):
     marked = np.broadcast_to(np.atleast_3d(mask), clean.shape)
     damaged = np.where(marked, 7.0, clean)
     plain, refined = (inpaint(damaged, mask, refine=refine) for refine in (False, True))
-    apart = np.dstack([inpaint_biharmonic(damaged[..., c], marked[..., c].copy()) for c in range(3)])
+    apart = np.dstack(
+        [inpaint_biharmonic(damaged[..., c], marked[..., c].copy()) for c in range(3)]
+    )
     assert plain.converged
     assert psnr(plain.image, clean) > psnr(apart, clean) + (1.5 if axes == 3 else -0.3)
     assert psnr(refined.image, clean) > psnr(plain.image, clean) + 0.3

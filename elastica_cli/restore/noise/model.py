@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -22,6 +23,11 @@ class Transform(Protocol):
         """Takes a denoised image back, without the bias that a plain inverse would have."""
 
 
+class Mender(Protocol):
+    def mended(self, planes: NDArray) -> NDArray:
+        """Without outliers."""
+
+
 class Weighting(Protocol):
     """Allows for what unevenness the transform leaves."""
 
@@ -38,12 +44,11 @@ class NoiseModel:
     spectrum: NDArray
     # Per opponent axis and sampled block: the variance of signal and noise at coarser scales.
     activity: NDArray
-    # The value of the setting `noise` that gives this model.
-    kind: str
-    # What it is, in words, but for its level.
-    character: str
+    # The deviation of the picture's broad shapes, in brightness.
+    contrast: float
     transform: Transform | None = None
     weighting: Weighting | None = None
+    outliers: Mender | None = None
     # Of the bands, in cycles per pixel.
     frequencies: tuple[float, ...] = tuple(FREQUENCIES)
 
@@ -51,11 +56,13 @@ class NoiseModel:
     def is_white(self) -> bool:
         return bool(np.ptp(self.spectrum, axis=1).max() == 0)
 
+    @property
+    def faintness(self) -> float:
+        """The logarithm of how far the noise exceeds the picture's contrast, up to 2.5; else 0."""
+        noise = math.sqrt(self.spectrum[0, 1:4].mean())
+        return min(math.log(max(noise / (self.contrast + 0.01 * noise), 1)), 2.5)
+
     def density(self, height: int, width: int) -> NDArray:
         """The spectrum at the frequencies of a real Fourier transform of this size."""
         radius = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width))
         return np.exp([np.interp(radius, self.frequencies, np.log(axis)) for axis in self.spectrum])
-
-    def describe(self) -> str:
-        in_levels = f" ({255 * self.sigma:.3g}/255)" * (self.sigma < 1)
-        return f"{self.character}, sigma {self.sigma:.3g}{in_levels}"

@@ -8,6 +8,8 @@ import numpy as np
 
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.model.samples import significant, to_fractions
+from elastica_cli.restore.noise.levels import Levels
+from elastica_cli.restore.noise.measurement import Measurement, Part
 from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.noise.uniform.blocks import (
     BAND,
@@ -31,7 +33,7 @@ _MOST_SAMPLES = 100_000
 
 def measure_uniform_noise(
     source: Source, kind: str = "auto", sigma: float | None = None, *, blurred: bool = False
-) -> NoiseModel:
+) -> Measurement:
     """Measure the noise. A given `sigma` sets its level, and leaves the rest to be measured."""
     lowest, highest = extremes = source.extremes()
     span = highest - lowest or abs(highest) or 1
@@ -59,21 +61,24 @@ def measure_uniform_noise(
     measured = math.sqrt(spectrum[:, np.maximum(BAND, 0)].mean(axis=1).sum() / channels)
     sigma = significant(measured) if sigma is None else sigma
     spectrum = spectrum * (sigma / measured) ** 2
-    character = f"{'correlated' if np.ptp(spectrum, axis=1).any() else 'white'} Gaussian noise"
-    if photons:
-        character = f"Poisson noise, {1 / photons.gain:.3g} photons at full scale"
-    return NoiseModel(
+    model = NoiseModel(
         sigma,
         # Blocks this small do not reach the coarsest band.
         np.concatenate([spectrum[:, :1], spectrum], axis=1),
         activity,
-        "poisson" if photons else "gaussian",
-        character,
+        math.inf,
         # A blur acts on intensities, so deblurring weighs the samples instead.
         transform=None if blurred else photons,
         weighting=photons if blurred else None,
         frequencies=tuple(radius / (2 * SIDE) for radius in (0, *BAND_RADII)),
     )
+    levels = Levels.even(sigma, 1)
+    if photons:
+        tones = np.linspace(lowest, highest, 32)
+        curve = np.sqrt(np.maximum(photons.gain * (tones + photons.offset), 0))
+        levels = Levels(np.ones(1), tones, curve, gain=photons.gain)
+    kind = "poisson" if photons else "gaussian"
+    return Measurement((Part(slice(None), model, levels),), sigma, kind, noise_model="uniform")
 
 
 def _smallest_step(source: Source) -> float:

@@ -1,0 +1,52 @@
+"""What the network makes of a survey."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.restore.noise.features import describe_blocks, negligible_level
+from elastica_cli.restore.noise.network import read_noise, shipped_parameters
+from elastica_cli.restore.noise.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Every array starts with the channels."""
+
+    # C×N: the logarithm of each block's noise, how much it counts, and how far it lies above none.
+    levels: NDArray
+    confidence: NDArray
+    excess: NDArray
+    # C×2×BANDS: the power in brightness and in colour, over that of a sample.
+    spectrum: NDArray
+    # Log odds.
+    outliers: NDArray
+    clipped: NDArray
+
+    @classmethod
+    def of(cls, survey: Survey, jpeg_step: float | None) -> Readings:
+        table, amplitude, tone, varies = features = describe_blocks(survey.blocks, jpeg_step)
+        centre = np.median(amplitude, axis=1, keepdims=True)
+        places = np.broadcast_to(survey.places, (len(table), *survey.places.shape))
+        inputs = (table, (amplitude - centre).clip(-20, 20), tone, varies, places)
+        said = read_noise(shipped_parameters(), *(np.asarray(x, np.float32) for x in inputs))
+        levels = said.levels[-1] + centre.astype(float)
+        return cls(
+            levels,
+            np.exp(said.precisions[-1] / 2) * varies,
+            levels - negligible_level(features),
+            np.exp(2 * said.spectrum.astype(float)),
+            np.where(varies.any(axis=1), said.outliers, -np.inf),
+            said.clipped,
+        )
+
+    def channels(self, chosen: slice) -> Readings:
+        return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def sample_spectrum(self) -> NDArray:
+        """C×BANDS: that of each channel by itself."""
+        return (self.spectrum[:, 0] + 2 * self.spectrum[:, 1]) / 3

@@ -1,0 +1,1 @@
+"""Clean scenes, and the ways in which instruments and files spoil them."""
