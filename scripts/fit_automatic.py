@@ -43,7 +43,10 @@ def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDAr
     present, free = case.restoration, free_weights(rule)
     assert present.noise is not None
     features = automatic.features(present.noise, present.degradation)
-    centre, problem = automatic.bounded(coefficients @ features), present.problem(whole(present.source.shape))
+    centre, problem = (
+        automatic.bounded(coefficients @ features),
+        present.problem(whole(present.source.shape)),
+    )
     stopping = replace(present.resolved.stopping, max_iter=MAX_ITER)
 
     def score(step: NDArray) -> float:
@@ -67,10 +70,16 @@ def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDAr
 
 
 def improve(
-    rule: str, coefficients: NDArray, cases: list[Case], fitted: list[int], pool: ProcessPoolExecutor
+    rule: str,
+    coefficients: NDArray,
+    cases: list[Case],
+    fitted: list[int],
+    pool: ProcessPoolExecutor,
 ) -> NDArray:
     count, free = len(cases), free_weights(rule)
-    probes = pool.map(probe, [rule] * count, cases, [coefficients] * count, range(count), chunksize=8)
+    probes = pool.map(
+        probe, [rule] * count, cases, [coefficients] * count, range(count), chunksize=8
+    )
     features, slopes, heights, directions, bends = map(np.array, zip(*probes, strict=True))
     products = np.einsum("nki,nkj->nkij", directions, directions).reshape(bends.size, -1)
     hessian = np.linalg.lstsq(products, bends.ravel())[0].reshape(len(free), -1)
@@ -105,7 +114,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean photographs")
     parser.add_argument("--rules", default="", help="fit only the rules whose name ends with this")
-    parser.add_argument("--features", nargs="+", choices=automatic.FEATURES, default=automatic.FEATURES)
+    parser.add_argument(
+        "--features", nargs="+", choices=automatic.FEATURES, default=automatic.FEATURES
+    )
     parser.add_argument("--crops", type=int, default=400)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)

@@ -134,7 +134,7 @@ def train(examples: dict[str, NDArray], epochs: int, threads: int) -> dict[str, 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean photographs")
-    parser.add_argument("--captures", type=int, default=40_000)
+    parser.add_argument("--captures", type=int, default=48_000)
     parser.add_argument("--epochs", type=int, default=12)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="store the examples here, or reuse them")

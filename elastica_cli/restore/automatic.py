@@ -43,6 +43,8 @@ _LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
 _HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
 # A block is flat if it varies by less than this times the noise.
 _FLAT = 1.2
+# Over the noise. A few stars or highlights must not speak for the whole picture.
+_MOST_DETAIL = 100
 # The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
@@ -51,12 +53,14 @@ _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
     variance = working_variance(noise)
-    detail = np.sqrt(np.maximum(noise.activity[0] / variance, 0.5))
+    detail = np.sqrt(np.clip(noise.activity[0] / variance, 0.5, _MOST_DETAIL**2))
     colour_detail = colour_noise = channels = colour_correlation = 0.0
     if len(noise.spectrum) > 1:
         in_colour = noise.spectrum[1:, 1:4].mean()
         colour_detail = math.log(
-            np.sqrt(np.maximum(noise.activity[1:].mean(axis=0) / in_colour, 0.5)).mean()
+            np.sqrt(
+                np.clip(noise.activity[1:].mean(axis=0) / in_colour, 0.5, _MOST_DETAIL**2)
+            ).mean()
         )
         colour_noise = np.clip(math.log(in_colour / variance) / 2, -1.8, 0.5)
         colour_correlation = math.log(in_colour / (noise.spectrum[1:] @ SHARES).mean()) / 2
@@ -65,7 +69,13 @@ def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     typical, mean = np.log(detail).mean(), math.log(detail.mean())
     colour = (colour_detail, correlation, colour_noise, channels)
     broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
-    rest = (np.mean(detail < _FLAT), noise.faintness, colour_correlation, broad, min(typical, 2) ** 2)
+    rest = (
+        np.mean(detail < _FLAT),
+        noise.faintness,
+        colour_correlation,
+        broad,
+        min(typical, 2) ** 2,
+    )
     return np.array([1, typical, mean, *colour, degradation.spread, *rest])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -104,6 +105,9 @@ def plan(
 
     lead = measurement.lead
     choice = automatic_choice(name, lead.model, degradation, len(source.planes[lead.channels]))
+    if not lead.is_noisy and degradation.is_pointwise:
+        # Nothing is to be gained by solving for a change that no file could hold.
+        choice = replace(choice, tolerance=lead.model.sigma)
     resolved, restorations = resolve(settings, source, degradation, choice), []
     for channels, noise, _, is_noisy in measurement.parts:
         own, own_settings = source.channels(channels), resolved

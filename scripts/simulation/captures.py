@@ -11,7 +11,14 @@ from scipy import signal
 from simulation import noises, scenes
 from simulation.scenes import log_uniform
 
-KINDS = {"none": 0.2, "white": 0.23, "photons": 0.16, "camera": 0.3, "grain": 0.07, "speckle": 0.04}
+KINDS = {
+    "none": 0.22,
+    "white": 0.22,
+    "photons": 0.19,
+    "camera": 0.27,
+    "grain": 0.06,
+    "speckle": 0.04,
+}
 
 
 class Capture(NamedTuple):
@@ -76,6 +83,8 @@ def capture(photos: list[Image.Image], side: int, random: Generator, kind: str =
 
 
 def _scene(photos: list[Image.Image], side: int, random: Generator, kind: str) -> NDArray:
+    if random.random() < {"photons": 0.25, "white": 0.05, "none": 0.04}.get(kind, 0):
+        return scenes.mosaic_planes(photos, side, random)
     if kind == "camera" and random.random() < 0.75:
         clean = scenes.photograph(photos, side, random, log_uniform(random, 1, 5))
         clean = clean * min(log_uniform(random, 0.12, 3), 1)

@@ -58,19 +58,29 @@ def _spikes(image: NDArray) -> NDArray:
 
 
 def _noisy(rule: str, photos: list[Image.Image], random: Generator) -> tuple[NDArray, Observation]:
-    kinds = ["camera"] * 6 + ["grain", "white", "white"] if "correlated" in rule else ["white", "photons"]
+    kinds = (
+        ["camera"] * 6 + ["grain", "white", "white"]
+        if "correlated" in rule
+        else ["white", "photons"]
+    )
     taken = capture(photos, SIDE, random, random.choice(kinds))
     return taken.clean, Observation(taken.observed.astype("f"), quantisation=taken.quantisation)
 
 
-def _blurred(photos: list[Image.Image], kernel: NDArray, random: Generator) -> tuple[NDArray, Observation]:
+def _blurred(
+    photos: list[Image.Image], kernel: NDArray, random: Generator
+) -> tuple[NDArray, Observation]:
     clean = scenes.photograph(photos, SIDE, random, random.choice([0.6, 1, 2]))
     clean = clean.mean(axis=2, keepdims=True) if random.random() < 0.4 else clean
     blurred = signal.fftconvolve(clean, kernel[..., None], "valid")
     top, left = ((size - 1) // 2 for size in kernel.shape)
     clean = clean[top : top + blurred.shape[0], left : left + blurred.shape[1]]
     level, kind = scenes.log_uniform(random, 0.4, 16) / 255, random.integers(5)
-    noisy = blurred + (noises.camera(blurred, random, level) if kind == 0 else level * noises.white(blurred, random))
+    noisy = blurred + (
+        noises.camera(blurred, random, level)
+        if kind == 0
+        else level * noises.white(blurred, random)
+    )
     noisy = noises.through_jpeg(noisy, 90, 2)[0] if kind < 2 else noisy
     return clean, Observation(noisy.astype("f"))
 
@@ -88,13 +98,22 @@ def cases_for(rule: str, folder: Path, count: int, *, refine: bool = False) -> l
     settings, cases = Settings(model=model, refine=refine), []
     while len(cases) < count:
         kernel = _kernel(random) if task == "deblur" else None
-        clean, observation = _noisy(rule, photos, random) if kernel is None else _blurred(photos, kernel, random)
+        clean, observation = (
+            _noisy(rule, photos, random) if kernel is None else _blurred(photos, kernel, random)
+        )
         if "grey" in rule and clean.shape[2] > 1:
-            clean, observation = clean[..., 1:2], Observation(observation.samples[..., 1:2], quantisation=observation.quantisation)
+            clean, observation = (
+                clean[..., 1:2],
+                Observation(observation.samples[..., 1:2], quantisation=observation.quantisation),
+            )
         source, degradation = observation.source(None, None), blurring_or_noise(kernel)
         measurement = measurement_for(observation, source, settings, degradation)
         assert measurement is not None
-        if len(measurement.parts) > 1 or not measurement.lead.is_noisy or measurement.removes_outliers:
+        if (
+            len(measurement.parts) > 1
+            or not measurement.lead.is_noisy
+            or measurement.removes_outliers
+        ):
             continue
         if rule == rule_name(model, measurement.lead.model, degradation):
             [(_, restoration)] = plan(source, settings, degradation, measurement, Execution())[1]

@@ -81,7 +81,7 @@ def _page(number: int) -> Image.Image:
 
 
 def _ink(side: int, random: Generator) -> NDArray:
-    zoom = random.choice([1, log_uniform(random, 0.4, 1.3)])
+    zoom = random.choice([1, log_uniform(random, 0.35, 1.3), 0.6])
     return crop(_page(int(random.integers(120))), side, zoom, random)
 
 
@@ -189,6 +189,15 @@ def stains(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
         plane = smoothed(plane, random.uniform(0.6, 2))
         planes.append(plane / (plane.max() + 1e-6) * random.uniform(0.3, 1))
     return np.concatenate(planes, axis=2) + log_uniform(random, 0.002, 0.05)
+
+
+def mosaic_planes(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
+    """Three of a colour sensor's four planes, which share their shapes but not their finest detail."""
+    zoom = random.choice([1, log_uniform(random, 0.5, 1), log_uniform(random, 1, 3)])
+    gains = [random.uniform(0.35, 0.8), 1, random.uniform(0.35, 0.8)]
+    light = photograph(photos, 2 * side, random, zoom) ** 2.2 * gains
+    sites = [light[::2, ::2, 0], light[::2, 1::2, 1], light[1::2, ::2, 1], light[1::2, 1::2, 2]]
+    return np.delete(np.stack(sites, axis=2), random.integers(4), axis=2).astype(np.float32)
 
 
 def any_scene(photos: list[Image.Image], side: int, random: Generator, rendered: float) -> NDArray:

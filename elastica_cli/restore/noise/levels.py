@@ -106,9 +106,16 @@ def fit_levels(survey: Survey, readings: Readings, kind: str) -> Levels:
         scatter = np.average(np.abs(np.log(line) / 2 - bases[1] @ curve), weights=weights)
         grows = line.max() > _PHOTON_GROWTH * line.min()
         if kind == "poisson" or (grows and scatter < _PHOTON_SCATTER):
-            ends = np.sqrt(np.maximum([survey.blocks.min() - zero, survey.blocks.max() - zero], 0))
+            ends = np.sqrt(
+                np.maximum(np.array([survey.blocks.min(), survey.blocks.max()], float) - zero, 0)
+            )
             roots = np.linspace(ends[0], ends[1] * 1.001, _CURVE_POINTS)
-            return replace(levels, tones=zero + roots**2, curve=roots * gain**0.5, gain=gain)
+            return replace(
+                levels,
+                tones=zero + roots**2,
+                curve=np.maximum(roots, roots[1] / 4) * gain**0.5,
+                gain=gain,
+            )
     if not beliefs[1]:
         return levels
     order, steps = np.argsort(tones), np.linspace(0, positions.max(), _CURVE_POINTS)
@@ -155,7 +162,7 @@ def _fit_line(tones: NDArray, variances: NDArray, weights: NDArray) -> tuple[flo
         root = np.sqrt(weights) / line
         slope, darkest = np.linalg.lstsq(design * root[:, None], variances * root)[0]
         line = np.maximum(design @ [slope, darkest], variances.min())
-    if slope > 0:
+    if slope > 1e-2 * darkest:
         return slope / span, lowest - max(darkest, 0) / slope * span
     zero = min(0.0, lowest - 1e-3 * span)
     return float(

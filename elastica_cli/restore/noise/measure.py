@@ -108,7 +108,7 @@ def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Level
     )
     if presence:
         levels = fit_levels(survey, readings, request.kind).scaled(presence)
-        if not request.blurred or _rms(levels, survey) > faintest:
+        if _rms(levels, survey) > faintest:
             return levels, True
     return Levels.even(faintest, len(blocks)), False
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -59,8 +58,12 @@ class NoiseModel:
     @property
     def faintness(self) -> float:
         """The logarithm of how far the noise exceeds the picture's contrast, up to 2.5; else 0."""
-        noise = math.sqrt(self.spectrum[0, 1:4].mean())
-        return min(math.log(max(noise / (self.contrast + 0.01 * noise), 1)), 2.5)
+        noise = self.spectrum[0, 1:5].mean()
+        # The coarser cosines that `activity` covers are about a third of all.
+        detail = max(self.activity[0].mean() - 1.2 * noise, 0) / 3
+        return float(
+            np.clip(np.log(noise / (self.contrast**2 + detail + 1e-4 * noise) + 1e-9) / 2, 0, 2.5)
+        )
 
     def density(self, height: int, width: int) -> NDArray:
         """The spectrum at the frequencies of a real Fourier transform of this size."""
