@@ -36,9 +36,14 @@ def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterat
 
 def _finding(result: Result, settings: Settings) -> str:
     parts = [] if result.noise is None else [f"found {result.noise.describe()}"]
+    if result.settings.get("mosaic") == "bayer":
+        parts.append("took it for a colour mosaic")
     if result.filled_share:
         parts.append(f"filled in {100 * result.filled_share:.3g}% of the samples")
     if not settings.by_hand:
         chosen = [key for key in (*WEIGHTS, "chroma") if key in result.settings]
         parts.append("chose " + ", ".join(f"{key} {result.settings[key]:.3g}" for key in chosen))
+    if result.removed_next_to_nothing and not settings.by_hand:
+        flag = "a higher --sigma" if settings.sigma else "--sigma, such as --sigma 5/255"
+        parts.append(f"removed next to nothing; if you see noise, try {flag}")
     return "; ".join(parts)

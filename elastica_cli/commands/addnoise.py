@@ -7,15 +7,17 @@ from typing import Any
 import click
 
 from elastica_cli.commands import options as shared
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.setting_options import KERNEL_HELP, setting
 from elastica_cli.errors import SettingsError
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica addnoise clean.png -o noisy.png --gaussian 15/255 --seed 1",
         "elastica addnoise photos -o blurred --blur motion:15,30 --poisson 500",
-    )
+    ),
 )
 @shared.inputs
 @shared.destination

@@ -9,6 +9,7 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.table import QUALITY, Table
 from elastica_cli.errors import SettingsError
 
@@ -16,11 +17,12 @@ _EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica compare noisy.png -o models",
         "elastica compare noisy.png -o models --reference clean.png --alpha 0.01 --beta 0.005",
         "elastica compare shaken.png -o models --kernel motion:15,30",
-    )
+    ),
 )
 @click.argument("image", type=shared.PATH, metavar="INPUT")
 @shared.folder

@@ -8,14 +8,16 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.restore_files import restore_files, restoring_options
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica deblur shaken.jpg -o sharp.jpg --kernel motion:15,30",
         "elastica deblur scans -o sharp --kernel psf.npy --preset paper-deblur",
-    )
+    ),
 )
 @shared.inputs
 @shared.destination

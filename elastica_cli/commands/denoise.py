@@ -8,15 +8,17 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.restore_files import restore_files, restoring_options
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica denoise noisy.png -o clean.png",
         "elastica denoise photos -r -o clean --preset photo --skip-existing",
         "elastica denoise noisy.png -o clean.png --preset paper-gaussian-006 --plot plot.png",
-    )
+    ),
 )
 @shared.inputs
 @shared.destination

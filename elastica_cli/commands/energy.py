@@ -9,6 +9,7 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.table import QUALITY, Table
 from elastica_cli.errors import SettingsError
 
@@ -16,10 +17,11 @@ _TERMS = dict.fromkeys(("area", "elastica", "fidelity", "total"), ".8g")
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica energy clean.png --observed noisy.png --preset paper-gaussian-006",
         "elastica energy results --reference originals --json",
-    )
+    ),
 )
 @shared.inputs
 @shared.observed

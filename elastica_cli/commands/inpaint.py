@@ -8,16 +8,18 @@ import click
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
+from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.restore_files import restore_files, restoring_options
 from elastica_cli.settings import NOISE_KEYS
 
 
 @click.command(
+    cls=GroupedCommand,
     epilog=shared.examples(
         "elastica inpaint scratched.png -o whole.png --mask scratches.png",
         "elastica inpaint scans -o mended --mask masks --refine",
         "elastica inpaint heights.tif -o filled.tif",
-    )
+    ),
 )
 @shared.inputs
 @shared.destination

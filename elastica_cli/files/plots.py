@@ -1,4 +1,4 @@
-"""One picture of a run: input, result and removed part, above the energy and the change."""
+"""One picture of a run: input, result and removed part, above the curves and the noise."""
 
 from __future__ import annotations
 
@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
+from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import to_fractions
+from elastica_cli.restore.mosaic import split_mosaic
+from elastica_cli.restore.observation import Observation
 
 if TYPE_CHECKING:
     from elastica_cli.files.images import Page
+    from elastica_cli.restore.noise.measurement import Measurement
     from elastica_cli.restore.result import Result
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -28,7 +32,10 @@ def write_plot(path: Path, page: Page, result: Result, title: str) -> None:
         rows = figure.add_gridspec(2, 1, height_ratios=(image_row + 0.4, 3.2))
         above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         _draw_images(above.subplots(1, 3), page, result)
-        _draw_curves(below.subplots(1, 2), result)
+        curves = below.subplots(1, 3 if result.noise else 2)
+        _draw_curves(curves[:2], result)
+        if result.noise:
+            _draw_noise(curves[2], result, result.noise)
         set_title(figure, title)
 
 
@@ -54,6 +61,18 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
         axis.imshow(over_white(image, opacity), interpolation="nearest")
         axis.set_title(name)
         axis.set_axis_off()
+
+
+def _draw_noise(axis: Any, result: Result, noise: Measurement) -> None:
+    step = math.ceil(max(result.image.shape[:2]) / _LONGEST_SIDE)
+    image = np.atleast_3d(result.image)
+    if result.settings.get("mosaic") == "bayer":
+        image = split_mosaic(Observation(image)).samples
+    deviations = noise.deviations(np.nan_to_num(to_planes(image[::step, ::step])))
+    shown = axis.imshow(deviations, cmap="magma", vmin=0, vmax=1.15 * deviations.max())
+    axis.figure.colorbar(shown, ax=axis, shrink=0.8)
+    axis.set_title("Noise: sigma, of full scale")
+    axis.set_axis_off()
 
 
 def _draw_curves(axes: Any, result: Result) -> None:

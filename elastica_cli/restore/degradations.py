@@ -41,6 +41,10 @@ class Degradation:
     def is_pointwise(self) -> bool:
         return self.operator is _identity
 
+    @property
+    def is_denoising(self) -> bool:
+        return self.is_pointwise and not self.keeps_known
+
 
 NOISE = Degradation("denoise", {"alpha": 0.01, "beta": 0.005, "eta": 1.0})
 GAPS = Degradation(

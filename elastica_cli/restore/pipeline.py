@@ -30,6 +30,8 @@ from elastica_cli.restore.tiles import join_histories
 from elastica_cli.restore.tiling import solve_in_tiles
 from elastica_cli.settings import Settings
 
+_NEXT_TO_NOTHING = 0.04
+
 
 def restore(
     image: ArrayLike | Observation,
@@ -83,6 +85,7 @@ def restore(
         measurement,
         filled,
         0.0 if filled is None else float(filled.mean()),
+        degradation.is_denoising and _is_nearly_unchanged(result, given.samples),
     )
 
 
@@ -123,13 +126,17 @@ def plan(
 
 
 def _is_mosaic(observation: Observation, settings: Settings, degradation: Degradation) -> bool:
-    is_denoising = degradation.is_pointwise and not degradation.keeps_known
     mosaic = settings.mosaic or ("none" if settings.by_hand else "auto")
     if mosaic == "bayer" and not degradation.is_pointwise:
         raise SettingsError("mosaic: a mosaic cannot be deblurred; develop it first")
     samples = np.atleast_3d(observation.samples)
-    if mosaic != "auto" or not is_denoising or samples.shape[2] > 1 or min(samples.shape[:2]) < 2:
-        return mosaic == "bayer" and is_denoising
+    if (
+        mosaic != "auto"
+        or not degradation.is_denoising
+        or samples.shape[2] > 1
+        or min(samples.shape[:2]) < 2
+    ):
+        return mosaic == "bayer" and degradation.is_denoising
     return (
         observation.is_mosaic
         or Survey.of(observation.source(*observation.gaps(inpainting=False))).is_mosaic()
@@ -146,6 +153,17 @@ def _found(
     if settings.mosaic or (measurement and not settings.by_hand):
         found["mosaic"] = "bayer" if is_mosaic else "none"
     return found
+
+
+def _is_nearly_unchanged(result: NDArray, samples: NDArray) -> bool:
+    """Whether the change is slight beside the steps between neighbouring pixels."""
+    rows = slice(None, None, 1 + len(result) // 64)
+    before = to_fractions(samples[rows])
+    with np.errstate(invalid="ignore"):
+        change, steps = np.abs(result[rows] - before), np.abs(np.diff(before, axis=1))
+    return bool(
+        change[np.isfinite(change)].sum() <= _NEXT_TO_NOTHING * steps[np.isfinite(steps)].sum()
+    )
 
 
 def _put_back(result: NDArray, samples: NDArray, kept: NDArray) -> None:

@@ -29,6 +29,7 @@ class Result:
     # H×W×1 or H×W×C: the samples that were filled in, if any were.
     filled: NDArray | None = field(default=None, repr=False)
     filled_share: float = field(default=0.0, repr=False)
+    removed_next_to_nothing: bool = field(default=False, repr=False)
 
     @property
     def iterations(self) -> int:

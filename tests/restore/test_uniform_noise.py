@@ -9,7 +9,7 @@ from elastica_cli.restore.source import Source
 
 
 def measured(image, visible=None):
-    return measure_uniform_noise(Source.of(image, visible))
+    return measure_uniform_noise(Source.of(image, visible)).lead.model
 
 
 @pytest.mark.parametrize("name", ["balls", "signs", "weave"])
@@ -17,7 +17,7 @@ def measured(image, visible=None):
 @pytest.mark.parametrize("channels", [[1], [0, 2], [0, 1, 2], [0, 1, 2] * 3])
 def test_white_noise(scene, name, sigma, channels):
     noise = measured(add_noise(scene(name)[..., channels], gaussian=sigma, seed=0))
-    assert (noise.kind, noise.is_white) == ("gaussian", True)
+    assert (noise.transform, noise.is_white) == (None, True)
     assert noise.sigma == pytest.approx(sigma, rel=0.15 if name == "weave" else 0.05)
 
 
@@ -51,7 +51,7 @@ def test_blank_borders_and_clipped_highlights_do_not_fool_it(scene, border):
     noisy = add_noise(clean, gaussian=0.05, seed=0)
     framed = np.pad(noisy, ((67, 90), (45, 83), (0, 0)), constant_values=border)
     noise = measured(from_fractions(framed, np.uint8))
-    assert noise.kind == "gaussian"
+    assert noise.transform is None
     assert noise.sigma == pytest.approx(0.05, rel=0.08)
 
 
