@@ -5,11 +5,11 @@ DESCRIPTIONS = {
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
     "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
     "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
-    "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep with weights by hand]",
+    "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep if by hand]",
     "mosaic": "A grey image that is an undeveloped colour mosaic.  "
-    "[default: auto; none with weights by hand]",
+    "[default: auto; none if by hand]",
     "noise_model": "Whether the noise may vary with channel, tone and place (measured) or not.  "
-    "[default: measured; uniform with weights by hand]",
+    "[default: measured; uniform if by hand]",
     "model": "The regulariser.  [default: elastica]",
     "alpha": "Weight of space against colour: steps well below its root are smoothed away.",
     "beta": "Weight of the curvature term.",

@@ -38,7 +38,7 @@ def free_weights(rule: str) -> list[int]:
 
 
 def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, ...]:
-    """The case's features, its score's slope and height, some directions and the bends along them."""
+    """The features, the score's slope and height, some directions and the bends along them."""
     task, name = rule.split()[:2]
     present, free = case.restoration, free_weights(rule)
     assert present.noise is not None

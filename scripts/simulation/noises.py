@@ -34,7 +34,7 @@ def grain(clean: NDArray, random: Generator) -> NDArray:
 
 
 def photons(clean: NDArray, random: Generator, peak: float) -> NDArray:
-    """Counting, with a photomultiplier's uneven gain and slow response, or a sensor's read noise."""
+    """Counts, with a photomultiplier's uneven gain and slow response, or with read noise."""
     counts = random.poisson(clean.clip(0) * peak).astype(np.float32)
     kind = random.integers(4)
     if kind == 0:

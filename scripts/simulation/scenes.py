@@ -192,7 +192,7 @@ def stains(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
 
 
 def mosaic_planes(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
-    """Three of a colour sensor's four planes, which share their shapes but not their finest detail."""
+    """Three of a colour sensor's four planes, which share all but their finest detail."""
     zoom = random.choice([1, log_uniform(random, 0.5, 1), log_uniform(random, 1, 3)])
     gains = [random.uniform(0.35, 0.8), 1, random.uniform(0.35, 0.8)]
     light = photograph(photos, 2 * side, random, zoom) ** 2.2 * gains

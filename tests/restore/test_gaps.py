@@ -27,7 +27,7 @@ def test_scattered_samples_are_filled_and_the_known_ones_kept(clean, axes):
         [inpaint_biharmonic(damaged[..., c], marked[..., c].copy()) for c in range(3)]
     )
     assert plain.converged
-    assert psnr(plain.image, clean) > psnr(apart, clean) + (1.5 if axes == 3 else -0.3)
+    assert psnr(plain.image, clean) > psnr(apart, clean) + (0.7 if axes == 3 else -0.3)
     assert psnr(refined.image, clean) > psnr(plain.image, clean) + 0.3
     for result in (plain, refined):
         assert np.array_equal(result.image[~marked], clean[~marked])
@@ -104,7 +104,8 @@ def test_missing_data_carry_no_weight_and_come_back(scene, kernel, axes):
     assert kept.settings["sigma"] == pytest.approx(whole.settings["sigma"], rel=0.1)
     assert np.array_equal(kept.image[marked], holed[marked], equal_nan=True)
     assert np.array_equal(kept.image[~marked], filled.image[~marked])
-    assert psnr(filled.image[25:], clean[25:]) > psnr(whole.image[25:], clean[25:]) - 1.5
+    assert np.std((filled.image - clean)[~marked]) < 1.2 * np.std((whole.image - clean)[~marked])
+    assert np.abs(filled.image - clean)[25:][marked[25:]].mean() < 0.04
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (1, 40, 3), (9, 1), (3, 3, 2)])

@@ -1,4 +1,4 @@
-"""The noise's deviation as a product: of the channel, of the tone, and of the place in the frame."""
+"""The noise's deviation as a product: of the channel, the tone, and the place in the frame."""
 
 from __future__ import annotations
 

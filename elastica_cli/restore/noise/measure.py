@@ -198,7 +198,7 @@ def _activity(axes: NDArray) -> NDArray:
 
 
 def _towards_grey(blocks: NDArray) -> NDArray | None:
-    """The reflection that takes the colour of the strongest detail to grey, if it is far from it."""
+    """The reflection that takes the colour of the strongest detail to grey, unless it is near."""
     detail = (
         (blocks - blocks.mean(axis=(2, 3), keepdims=True)).reshape(len(blocks), -1).astype(float)
     )

@@ -69,8 +69,9 @@ class Measurement:
         scales = np.concatenate([np.full(len(p.model.spectrum), p.model.sigma) for p in self.parts])
         return Outliers.among(survey.blocks, replace(Levels.even(1, 1), scales=scales))
 
-    def suits(self, page: Measurement, tones: NDArray) -> bool:
-        """Whether this can stand for a page's own measurement. `tones` is C×N values from it."""
+    def suits(self, page: Measurement, survey: Survey) -> bool:
+        """Whether this can stand for a page's own measurement, which was of that survey."""
+        tones = survey.blocks.mean(axis=(2, 3))
         ours, theirs = (each.deviations(tones[:, None]) for each in (self, page))
         return bool(abs(np.log(np.sum(ours**2) / np.sum(theirs**2))) < 2 * np.log(_SAME_NOISE))
 

@@ -34,7 +34,7 @@ class Outliers:
         return cls(levels, ends, bool(cls(levels, ends).find(blocks).mean() > _DENSE))
 
     def find(self, planes: NDArray) -> NDArray:
-        """Which samples are outliers. The channels are the first axis, and the picture the last two."""
+        """Which are outliers. The channels are the first axis, and the picture the last two."""
         around = _neighbours(planes, _AROUND)
         ranked = _sorted(around)
         median, spread = (ranked[3] + ranked[4]) / 2, ranked[5] - ranked[2]
@@ -69,7 +69,7 @@ class Outliers:
         )
 
     def mended(self, planes: NDArray) -> NDArray:
-        """Each outlier becomes the mean of its sound neighbours, plus the other channels' detail."""
+        """Each outlier becomes its sound neighbours' mean, plus the other channels' detail."""
         sound = ~self.find(planes)
         shares = np.array([1, 1, 0.1, 0.1] * 2, np.float32)
         pairs = zip(shares, _neighbours(planes, _AROUND), _neighbours(sound, _AROUND), strict=True)

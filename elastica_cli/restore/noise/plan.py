@@ -39,9 +39,16 @@ class Series:
                 for source in sources
                 if (source.shape, source.axes) == (request.shape, axes)
             ]
-            pooled = measure_noise(Survey.pooled(surveys), request) if len(surveys) > 1 else None
-            self._measurements[request, axes] = pooled
+            self._measurements[request, axes] = _shared_by(surveys, request)
         return self._measurements[request, axes]
+
+
+def _shared_by(surveys: list[Survey], request: Request) -> Measurement | None:
+    """Of the pages whose noise is like that of the middle one, if there are several."""
+    pages = [(measure_noise(survey, request), survey) for survey in surveys if len(survey.places)]
+    pages.sort(key=lambda page: page[0].sigma)
+    alike = [survey for own, survey in pages if pages[len(pages) // 2][0].suits(own, survey)]
+    return measure_noise(Survey.pooled(alike), request) if len(alike) > 1 else None
 
 
 def measurement_for(
@@ -91,7 +98,7 @@ def measurement_for(
         if series and len(survey.places)
         else None
     )
-    return shared if shared and shared.suits(own, survey.blocks.mean(axis=(2, 3))) else own
+    return shared if shared and shared.suits(own, survey) else own
 
 
 def _uniform(source: Source, request: Request) -> Measurement:

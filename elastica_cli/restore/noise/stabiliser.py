@@ -66,7 +66,7 @@ class Stabiliser:
 
     @classmethod
     def of(cls, levels: Levels, sigma: float, ends: NDArray, clipped: NDArray) -> Stabiliser:
-        """Per channel, `ends` has the lowest and highest value, and `clipped` if noise was cut there."""
+        """`ends` has each channel's black and white, and `clipped` if noise was cut there."""
         pairs = [
             _clipped_pair(scale, sigma, *channel)
             if channel[1].any()

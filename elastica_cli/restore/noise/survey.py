@@ -51,7 +51,10 @@ class Survey:
         if usable is not None:
             whole = usable[index].all(axis=(1, 2))
             if whole.mean() < usable.mean() / 3:
-                blocks, whole = _closed_up(planes, known, corners)
+                # Skipping whole pixels keeps the channels in step, if enough are left.
+                blocks, whole = _closed_up(
+                    planes, usable[None] if usable.mean() > 0.3 else known, corners
+                )
         places = (corners + SIDE / 2) / source.shape
         return cls(to_fractions(blocks[:, whole], source.precision), places[whole])
 
