@@ -18,9 +18,9 @@ from elastica_cli.restore.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.solvers.threads import Workers
 
 BLOTCH_REACH = 20
-# For each halving, the share of the noise's variance that is taken to be left in brightness and in
-# colour.
-SHARES_LEFT = np.array([[0.1, 0.3], [0.3, 1.0], [0.3, 1.0]])
+# For each halving, the factor on the noise's variance in brightness and in colour.
+# `scripts/fit_blotches.py` searches for them.
+NOISE_FACTORS = np.array([[0.8, 4.8], [0.6, 2.0], [0.6, 2.0]])
 
 
 def has_blotches(noise: NoiseModel) -> bool:
@@ -48,10 +48,10 @@ def _correction(planes: NDArray, density: NDArray, depth: int, workers: Workers)
     """What filtering adds to a copy that was just halved. `density` is that before the halving."""
     half = density.shape[1] // 4
     density = density[:, np.r_[:half, -half:0], : half + 1] / 4
-    shares = SHARES_LEFT[depth, np.minimum(np.arange(len(planes)), 1), None, None]
+    factors = NOISE_FACTORS[depth, np.minimum(np.arange(len(planes)), 1), None, None]
     filtered = planes
-    if depth + 1 < len(SHARES_LEFT):
+    if depth + 1 < len(NOISE_FACTORS):
         everywhere = slice(None)
         coarser = _correction(halved(planes), density, depth + 1, workers)
         filtered = planes + enlarged(coarser, planes.shape[1:], everywhere, everywhere)
-    return filter_blocks(filtered, filtered, shares * block_covariances(density), workers) - planes
+    return filter_blocks(filtered, filtered, factors * block_covariances(density), workers) - planes

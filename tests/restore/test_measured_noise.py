@@ -152,7 +152,7 @@ def test_broad_colour_blotches_go_without_refining(random, monkeypatch):
     noisy = 0.4 + 0.06 * fine + 0.12 * (broad - broad.mean(axis=2, keepdims=True))
     left = denoise(noisy).image.std(axis=2).mean()
     assert left < 0.15 * noisy.std(axis=2).mean()
-    monkeypatch.setattr(blotches, "SHARES_LEFT", 1e-6 * blotches.SHARES_LEFT)
+    monkeypatch.setattr(blotches, "NOISE_FACTORS", 1e-6 * blotches.NOISE_FACTORS)
     assert left < 0.8 * denoise(noisy).image.std(axis=2).mean()
 
 
