@@ -1,6 +1,6 @@
-"""Make an input for `speed.py`: a noisy mosaic of photographs, blurred if a kernel file is named.
+"""Make an input for `speed.py`: a noisy mosaic of photographs, blurred if a kernel is named.
 
-python benchmarks/inputs.py PHOTOS OUTPUT.tif HEIGHT WIDTH [KERNEL.npy]
+python benchmarks/inputs.py PHOTOS OUTPUT.tif HEIGHT WIDTH [SAVED_KERNEL.npy KERNEL]
 """
 
 import sys
@@ -17,10 +17,12 @@ from elastica_cli.files.kernels import load_kernel
 from elastica_cli.model.samples import from_fractions
 
 PIECE = (320, 480)
-KERNEL_SIDE = 19
+BLURRED_SIGMA = 0.01
 
 
-def main(photos: str, output: str, height: str, width: str, kernel_file: str = "") -> None:
+def main(
+    photos: str, output: str, height: str, width: str, kernel_file: str = "", blur: str = ""
+) -> None:
     pieces = []
     for path in sorted(Path(photos).glob("*.png")):
         photo = np.asarray(Image.open(path).convert("RGB"))
@@ -32,13 +34,14 @@ def main(photos: str, output: str, height: str, width: str, kernel_file: str = "
             place = mosaic[top : top + PIECE[0], left : left + PIECE[1]]
             place[:] = next(supply)[: place.shape[0], : place.shape[1]]
     if kernel_file:
-        stroke = load_kernel("motion:19,40")
-        kernel = np.pad(stroke, [((KERNEL_SIDE - side) // 2,) * 2 for side in stroke.shape])
+        kernel = load_kernel(blur)
         np.save(kernel_file, kernel)
         mosaic = from_fractions(add_noise(mosaic, blur=kernel), np.uint8)
     for top in range(0, int(height), PIECE[0]):
         band = mosaic[top : top + PIECE[0]]
-        band[:] = from_fractions(add_noise(band, gaussian=SIGMA, seed=top), np.uint8)
+        band[:] = from_fractions(
+            add_noise(band, gaussian=BLURRED_SIGMA if blur else SIGMA, seed=top), np.uint8
+        )
     tifffile.imwrite(output, mosaic)
 
 

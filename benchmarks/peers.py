@@ -1,6 +1,6 @@
-"""The scripts that a user of scikit-image or BM3D would write, for `speed.py` to time.
+"""The scripts that a user of scikit-image, OpenCV or BM3D would write, for `speed.py` to time.
 
-python benchmarks/peers.py tv|bm3d|richardson-lucy INPUT.tif OUTPUT.tif [KERNEL.npy]
+python benchmarks/peers.py tv|bm3d|nl-means|biharmonic|richardson-lucy IN.tif OUT.tif [KERNEL|MASK]
 """
 
 import sys
@@ -11,7 +11,7 @@ import tifffile
 SIGMA = 0.06
 
 
-def main(peer: str, source: str, destination: str, kernel: str = "") -> None:
+def main(peer: str, source: str, destination: str, extra: str = "") -> None:
     image = tifffile.imread(source)
     if peer == "tv":
         from skimage.restoration import denoise_tv_chambolle
@@ -21,13 +21,20 @@ def main(peer: str, source: str, destination: str, kernel: str = "") -> None:
         from bm3d import bm3d_rgb
 
         result = bm3d_rgb(image / 255, SIGMA)
+    elif peer == "nl-means":
+        from cv2 import fastNlMeansDenoisingColored
+
+        tifffile.imwrite(destination, fastNlMeansDenoisingColored(image, None, 7, 10))
+        return
+    elif peer == "biharmonic":
+        from skimage.restoration import inpaint_biharmonic
+
+        result = inpaint_biharmonic(image, np.load(extra), channel_axis=-1)
     else:
         from skimage.restoration import richardson_lucy
 
         planes = np.moveaxis(image, 2, 0) / 255
-        result = np.stack(
-            [richardson_lucy(p, np.load(kernel), num_iter=30) for p in planes], axis=2
-        )
+        result = np.stack([richardson_lucy(p, np.load(extra), num_iter=30) for p in planes], axis=2)
     tifffile.imwrite(destination, np.rint(255 * result.clip(0, 1)).astype(np.uint8))
 
 

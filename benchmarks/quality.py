@@ -1,6 +1,6 @@
 """Mean PSNR of elastica, which is not told the noise level, beside peers that are.
 
-    python benchmarks/quality.py PHOTOS [--camera FOLDER] [--kernels FOLDER] [--bm3d]
+    python benchmarks/quality.py PHOTOS [--real FOLDER...] [--kernels FOLDER] [--bm3d]
 
 A peer with a weight gets the one of a small grid that is best for the whole case.
 """
@@ -28,7 +28,7 @@ from elastica_cli.model.blur import kernel_margins
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.samples import from_fractions, to_fractions
 
-GROUPS = ("gaussian", "poisson", "camera", "deblur", "clean", "saved")
+GROUPS = ("gaussian", "poisson", "real", "deblur", "inpaint", "clean", "saved")
 CENTRE, DEBLUR_PHOTOS, DEBLUR_SIGMA = 256, 8, 0.01
 
 
@@ -37,6 +37,9 @@ class Trial:
     clean: NDArray
     observed: NDArray
     kernel: NDArray | None = None
+    mask: NDArray | None = None
+    # Where `observed` came from, whose JPEG tables the command would see.
+    file: Path | None = None
 
     @property
     def sigma(self) -> float:
@@ -48,8 +51,11 @@ Method = Callable[[Trial], NDArray]
 
 
 def ours(trial: Trial, **settings: Any) -> NDArray:
+    if trial.mask is not None:
+        return elastica_cli.inpaint(trial.observed, trial.mask, jobs=1, **settings).image
     if trial.kernel is None:
-        return elastica_cli.denoise(trial.observed, jobs=1, **settings).image
+        image = trial.observed if trial.file is None else Image.open(trial.file)
+        return np.atleast_3d(elastica_cli.denoise(image, jobs=1, **settings).image)
     return elastica_cli.deblur(trial.observed, trial.kernel, jobs=1, **settings).image
 
 
@@ -76,6 +82,17 @@ def richardson_lucy(steps: int, trial: Trial) -> NDArray:
         restoration.richardson_lucy(p, trial.kernel, steps) for p in padded.transpose(2, 0, 1)
     ]
     return np.stack(planes, axis=2)[pad:-pad, pad:-pad]
+
+
+def biharmonic(trial: Trial) -> NDArray:
+    masks = np.broadcast_to(np.atleast_3d(trial.mask), trial.observed.shape)
+    planes = zip(trial.observed.transpose(2, 0, 1), masks.transpose(2, 0, 1), strict=True)
+    return np.dstack([restoration.inpaint_biharmonic(p, mask.copy()) for p, mask in planes])
+
+
+def with_gaps(photo: NDArray, share: float, axes: int, seed: int) -> Trial:
+    mask = np.random.default_rng(seed).random(photo.shape[:axes]) < share
+    return Trial(photo, photo * ~np.atleast_3d(mask), mask=mask)
 
 
 def load(path: Path) -> NDArray:
@@ -119,15 +136,13 @@ def cases(
     centres = [centre(photo) for photo in photos]
     for photons in (100, 20):
         yield "poisson", f"Poisson, {photons} photons", noisy(centres, poisson=photons), tv
-    if arguments.camera:
-        reals = sorted(arguments.camera.glob("*_real.*"))
-        pairs = [Trial(load(p.with_name(p.name.replace("_real", "_mean"))), load(p)) for p in reals]
-        yield (
-            "camera",
-            "Camera noise",
-            pairs,
-            {"TV": [partial(total_variation, f) for f in (1, 1.5, 2.2, 3.3)]},
-        )
+    for folder in arguments.real:
+        pairs = [
+            Trial(load(path.with_name(path.name.replace("_real", "_mean"))), load(path), file=path)
+            for path in sorted(folder.glob("*_real.*"))
+        ]
+        best_tv = [partial(total_variation, f) for f in (0.7, 1, 1.5, 2.2, 3.3)]
+        yield "real", f"Real noise, `{folder.name}`", pairs, {"TV": best_tv}
     names = (
         sorted(arguments.kernels.glob("*.npy")) if arguments.kernels else ["motion:15,30", "disk:3"]
     )
@@ -141,6 +156,9 @@ def cases(
         trials,
         {"Richardson-Lucy": [partial(richardson_lucy, n) for n in (10, 20, 30, 50)]},
     )
+    for name, *gaps in (("50%", 0.5, 2), ("80%", 0.8, 2), ("80% by channel", 0.8, 3)):
+        trials = [with_gaps(photo, *gaps, i) for i, photo in enumerate(centres[:DEBLUR_PHOTOS])]
+        yield "inpaint", f"Inpainting, {name}", trials, {"biharmonic": [biharmonic]}
     yield "clean", "Clean input", [Trial(photo, photo) for photo in photos], {}
     told: list[Method] = [partial(ours_told, f) for f in (0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4)]
     for kind in ("PNG", "JPEG"):
@@ -156,7 +174,14 @@ def score(method: Method, trial: Trial) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean images")
-    parser.add_argument("--camera", type=Path, help="a folder of NAME_real and NAME_mean pairs")
+    parser.add_argument(
+        "--real",
+        "--camera",
+        type=Path,
+        nargs="+",
+        default=[],
+        help="folders of NAME_real and NAME_mean",
+    )
     parser.add_argument("--kernels", type=Path, help="a folder of .npy blur kernels")
     parser.add_argument(
         "--bm3d", action="store_true", help="add CBM3D: slow, needs the bm3d package"

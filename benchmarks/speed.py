@@ -23,6 +23,7 @@ ELASTICA = [str(Path(sys.executable).with_name("elastica"))]
 SIZES = {
     "0.26": (512, 512),
     "1": (1000, 1000),
+    "3": (1500, 2000),
     "6": (2000, 3000),
     "12": (3000, 4000),
     "25": (4080, 6120),
@@ -52,22 +53,29 @@ def run(command: Sequence[object], **environment: str) -> Run:
 
 
 class Bench:
-    def __init__(self, photos: Path, folder: Path, repeats: int) -> None:
-        self.photos, self.folder, self.repeats = photos, folder, repeats
+    def __init__(self, photos: Path, folder: Path, repeats: int, shape: str) -> None:
+        self.photos, self.folder, self.repeats, self.shape = photos, folder, repeats, shape
         self.output, self.kernel = folder / "out.tif", folder / "kernel.npy"
 
     def image(self, megapixels: str, *, blurred: bool = False) -> Path:
         path = self.folder / f"{megapixels}-{blurred}.tif"
         if not path.exists():
             script = [sys.executable, HERE / "inputs.py", self.photos, path, *SIZES[megapixels]]
-            run(script + [self.kernel] * blurred)
+            run(script + [self.kernel, self.shape] * blurred)
+        return path
+
+    def mask(self, megapixels: str) -> Path:
+        """Half of the pixels, at random."""
+        path = self.folder / f"{megapixels}-mask.npy"
+        marks = f"numpy.random.default_rng(0).random({SIZES[megapixels]}) < 0.5"
+        run([sys.executable, "-c", f"import numpy; numpy.save({str(path)!r}, {marks})"])
         return path
 
     def ours(self, command: str, image: Path, *flags: object) -> list[object]:
         return [*ELASTICA, command, image, "-o", self.output, "--overwrite", "-q", *flags]
 
-    def peer(self, name: str, image: Path) -> list[object]:
-        return [sys.executable, HERE / "peers.py", name, image, self.output, self.kernel]
+    def peer(self, name: str, image: Path, extra: Path | None = None) -> list[object]:
+        return [sys.executable, HERE / "peers.py", name, image, self.output, extra or self.kernel]
 
     def in_turn(self, *commands: Sequence[object], repeats: int = 1) -> list[list[Run]]:
         """Alternates, so that a slow spell of the machine falls on all alike."""
@@ -97,6 +105,11 @@ class Bench:
             )
 
     def refine(self) -> None:
+        work, image = "`denoise --refine`, 6 MP, against OpenCV's NL-means", self.image("6")
+        if find_spec("cv2"):
+            self.race(work, self.ours("denoise", image, "--refine"), self.peer("nl-means", image))
+        else:
+            row(work, "", "the opencv-python-headless package is not installed", "")
         work, image = "`denoise --refine`, 1 MP, against CBM3D", self.image("1")
         if find_spec("bm3d"):
             self.race(work, self.ours("denoise", image, "--refine"), self.peer("bm3d", image))
@@ -104,13 +117,32 @@ class Bench:
             row(work, "", "the bm3d package is not installed", "")
 
     def deblur(self) -> None:
-        image = self.image("6", blurred=True)
+        image = self.image("3", blurred=True)
         ours = self.ours("deblur", image, "--kernel", self.kernel)
         self.race(
-            "`deblur`, 6 MP, 19×19, against Richardson-Lucy",
+            "`deblur`, 3 MP, against Richardson-Lucy",
             ours,
             self.peer("richardson-lucy", image),
         )
+
+    def inpaint(self) -> None:
+        image, mask = self.image("1"), self.mask("1")
+        ours, peer = (
+            self.ours("inpaint", image, "--mask", mask),
+            self.peer("biharmonic", image, mask),
+        )
+        self.race("`inpaint`, 1 MP, half missing, against biharmonic", ours, peer)
+
+    def memory(self) -> None:
+        noisy, blurred = self.image("25"), self.image("25", blurred=True)
+        for work, command in {
+            "denoise": self.ours("denoise", noisy),
+            "denoise --refine": self.ours("denoise", noisy, "--refine"),
+            "deblur": self.ours("deblur", blurred, "--kernel", self.kernel),
+            "inpaint": self.ours("inpaint", noisy, "--mask", self.mask("25")),
+        }.items():
+            once = run(command)
+            row(f"`{work}`, 25 MP", f"{once.seconds:.3g} s, {once.megabytes:.0f} MB", "", "")
 
     def threads(self) -> None:
         for size in ("1", "6"):
@@ -127,11 +159,17 @@ class Bench:
     def start(self) -> None:
         numpy = [sys.executable, "-c", "import numpy"]
         self.race("`--help`, against `import numpy`", [*ELASTICA, "--help"], numpy, repeats=7)
-        for flags in ([], ["--refine"]):
+        image, blurred = self.image("0.26"), self.image("0.26", blurred=True)
+        for work, command in {
+            "denoise": self.ours("denoise", image),
+            "denoise --refine": self.ours("denoise", image, "--refine"),
+            "deblur": self.ours("deblur", blurred),
+            "inpaint": self.ours("inpaint", image, "--mask", self.mask("0.26")),
+        }.items():
             with tempfile.TemporaryDirectory() as empty:
-                cold = run(self.ours("denoise", self.image("0.26"), *flags), NUMBA_CACHE_DIR=empty)
+                cold = run(command, NUMBA_CACHE_DIR=empty)
             row(
-                f"First `{' '.join(['denoise', *flags])}`, compiling",
+                f"First `{work}`, compiling",
                 f"{cold.seconds:.3g} s",
                 "",
                 "",
@@ -159,16 +197,27 @@ def row(*cells: str) -> None:
 
 
 def main() -> None:
-    names = ("denoise", "refine", "deblur", "threads", "start", "size", "routines")
+    names = (
+        "denoise",
+        "refine",
+        "deblur",
+        "inpaint",
+        "threads",
+        "start",
+        "size",
+        "memory",
+        "routines",
+    )
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, nargs="?", default=HERE.parent / "sample_images")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--repeats", type=int, default=3, help="each time is the median of so many")
+    parser.add_argument("--kernel", default="motion:19,40", help="the blur: a shape or a file")
     arguments = parser.parse_args()
     row("Work", "Ours", "Peer", "Ratio")
     print("|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(arguments.photos, Path(folder), arguments.repeats)
+        bench = Bench(arguments.photos, Path(folder), arguments.repeats, arguments.kernel)
         for name in arguments.only:
             measure: Callable[[], None] = getattr(bench, name)
             measure()
