@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -114,10 +115,20 @@ class Observer(Protocol):
 
 def run_job(task: Task, job: Job, execution: Execution) -> Outcome:
     """Run one job. Whatever goes wrong fails this job alone."""
+    from elastica_cli.compiled.loader import preload_routines
+    from elastica_cli.files.images.codecs import THREADS
+
+    THREADS.set(execution.threads)
+    # Decoding takes one core, and meanwhile another can fetch the solver.
+    solves = execution.threads > 1 and getattr(task, "solves", False)
+    loading = threading.Thread(target=preload_routines, args=("sweep", "start") * solves)
+    loading.start()
     try:
         return task.run(job, execution)
     except Exception as error:
         return failure(job, error)
+    finally:
+        loading.join()
 
 
 def failure(job: Job, error: BaseException | str) -> Outcome:

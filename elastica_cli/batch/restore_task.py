@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,8 @@ from elastica_cli.settings import Settings
 
 @dataclass(frozen=True)
 class RestoreTask:
+    solves: ClassVar[bool] = True
+
     image_io: ImageIO
     settings: Settings
     kernel: NDArray | None = None

@@ -60,6 +60,13 @@ def load_routine(name: str, on_compile: Callable[[], None] | None = None) -> Rou
         return _loaded[name]
 
 
+def preload_routines(*names: str) -> None:
+    """Load those that are cached, so that a thread can do it while a file is decoded."""
+    for name in names:
+        if name in _loaded or store.read(f"{name}-{_fingerprint()}") is not None:
+            load_routine(name)
+
+
 def _machine_code(name: str, on_compile: Callable[[], None] | None) -> MachineCode:
     entry = f"{name}-{_fingerprint()}"
     if (content := store.read(entry)) is not None:

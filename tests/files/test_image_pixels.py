@@ -19,6 +19,7 @@ from image_files import (
 from PIL import Image
 
 from elastica_cli.files.images import OutputOptions, picture_from_array, read_image, write_image
+from elastica_cli.files.images.codecs import THREADS
 from elastica_cli.files.images.formats import FORMATS, format_of_suffix, sniff
 from elastica_cli.model.samples import to_fractions
 
@@ -254,3 +255,16 @@ def test_grey_with_alpha_stays_grey_and_keeps_its_alpha(format, dtype):
     (page,) = read_image(round_trip(imagecodecs.png_encode(pixels), format)[0]).pages
     assert np.ptp(page.samples, axis=2).max() == 0
     np.testing.assert_allclose(to_fractions(page.alpha), to_fractions(pixels[..., 1]), atol=0.002)
+
+
+@pytest.mark.parametrize(("dtype", "channels"), [(np.uint8, 3), (np.uint16, 1)])
+def test_a_png_of_many_bands_is_the_same_from_any_number_of_threads(dtype, channels):
+    samples = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (700, 800, channels), dtype)
+    files = [io.BytesIO(), io.BytesIO()]
+    for file, threads in zip(files, (3, 1), strict=True):
+        THREADS.set(threads)
+        write_image(
+            file, picture_from_array(samples), [to_fractions(samples)], OutputOptions("png")
+        )
+    assert files[0].getvalue() == files[1].getvalue()
+    assert np.array_equal(np.atleast_3d(Image.open(files[0])), samples)

@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from importlib import import_module
 from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 # Set by the command. A program that calls our Python functions keeps its own settings.
 owns_process = threading.Event()
 _muting = threading.Lock()
+
+
+# How many threads a codec may use. The bytes that it writes must not depend on that.
+THREADS: ContextVar[int] = ContextVar("threads", default=1)
 
 
 class Codec(Protocol):

@@ -9,6 +9,7 @@ import imagecodecs
 
 from . import libjxl
 from .boxes import Box, boxes_of, pack_boxes
+from .codecs import THREADS
 from .formats import OutputOptions
 from .jxl_header import header_of
 from .levels import narrowed, premultiplied, stretched, unpremultiplied
@@ -38,7 +39,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
         metadata = metadata._replace(icc=space.icc, native=Native("JPEG XL", None, space, space))
     elif not header.srgb:
         notes.append("its colour space is not sRGB, but this build of imagecodecs cannot read it")
-    pixels = imagecodecs.jpegxl_decode(content, numthreads=1)
+    pixels = imagecodecs.jpegxl_decode(content, numthreads=THREADS.get())
     white = 2**header.bits - 1 if pixels.dtype.kind == "u" and header.bits % 8 else None
     storage = Storage(
         lossy=header.lossy or b"jbrd" in dict(boxes),
@@ -107,7 +108,12 @@ def _encoded(page: Page, distance: float) -> tuple[bytes, list[str]]:
         return libjxl.encode(page.interleaved(), bits, distance, space, weighted), []
     pixels = narrowed(page.interleaved(), 2**bits - 1) if white else page.interleaved()
     encoded = imagecodecs.jpegxl_encode(
-        pixels, distance=distance, lossless=not distance, bitspersample=bits, effort=3, numthreads=1
+        pixels,
+        distance=distance,
+        lossless=not distance,
+        bitspersample=bits,
+        effort=3,
+        numthreads=THREADS.get(),
     )
     faithful = (
         not page.metadata.icc

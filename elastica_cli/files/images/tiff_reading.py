@@ -17,6 +17,7 @@ from tifffile import PHOTOMETRIC
 from elastica_cli.errors import ImageError
 from elastica_cli.limits import MAX_CHANNELS
 
+from .codecs import THREADS
 from .formats import ADVICE
 from .hyperstack import layout_of_axes
 from .ifd import Dialect, DirectoryReader
@@ -162,7 +163,7 @@ def _planes(file: tifffile.TiffFile, page: tifffile.TiffPage, max_pixels: int) -
 
     def block(index: int) -> NDArray:
         if count == 1:
-            pixels = page.asarray(maxworkers=1)
+            pixels = page.asarray(maxworkers=THREADS.get())
         else:
             file.filehandle.seek(page.dataoffsets[0] + index * page.nbytes)
             dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)

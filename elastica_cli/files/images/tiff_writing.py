@@ -14,6 +14,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE
 
 from elastica_cli.model.samples import full_scale
 
+from .codecs import THREADS
 from .formats import OutputOptions
 from .ifd import (
     ASCII,
@@ -137,7 +138,7 @@ def _settings_of(
         "extratags": [extra_tag(code, tags, dialect) for code in tags],
         "software": False,
         "metadata": None,
-        "maxworkers": 1,
+        "maxworkers": THREADS.get(),
     }
     if stack:  # By name, so that it may follow a description in plain words.
         settings["extratags"].append(("ImageDescription", ASCII, 0, stack, True))

@@ -14,9 +14,9 @@ _RADIUS = np.hypot(_DOWN, _ALONG)
 _BAND = np.digitize(_RADIUS, [0.5, 1.5, 3, 5, 7.4, 10.4, 14]) - 1
 BANDS = 7
 _MEMBERS = np.arange(BANDS) == _BAND[:, None]
-_AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=0)).astype(np.float32)
+BAND_AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=0)).astype(np.float32)
 # Each band's mean frequency, in cycles per pixel, and its share of the cosines.
-FREQUENCIES = _RADIUS @ _AVERAGES / (2 * SIDE)
+FREQUENCIES = _RADIUS @ BAND_AVERAGES / (2 * SIDE)
 SHARES = _MEMBERS.sum(axis=0) / _MEMBERS.sum()
 
 
@@ -29,4 +29,4 @@ def cosine_transform(blocks: NDArray) -> NDArray:
 
 def band_means(power: NDArray) -> NDArray:
     """Averages the last two axes, of coefficients, over each band."""
-    return power.reshape(*power.shape[:-2], SIDE * SIDE) @ _AVERAGES
+    return power.reshape(*power.shape[:-2], SIDE * SIDE) @ BAND_AVERAGES

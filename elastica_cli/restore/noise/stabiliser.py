@@ -22,7 +22,7 @@ _STEEPEST = 0.35
 # Where the noise is quadratic in the weights and total variation linear, the elastica lies between.
 _DENOISING_POWER = 1.5
 _WEIGHT_RANGE = (1 / 8, 3.9)
-_CLIPPED_POINTS, _FAR = 9, 1e30
+_CLIPPED_POINTS, _FAR = 6, 1e30
 
 
 class Curve(NamedTuple):
@@ -32,28 +32,26 @@ class Curve(NamedTuple):
     y: NDArray
     bounded: bool = False
 
-    def __call__(self, values: NDArray) -> NDArray:
+    def __call__(self, values: NDArray, out: NDArray | None = None) -> NDArray:
         slopes = np.diff(self.y) / np.diff(self.x)
-        if len(slopes) == 1 and not self.bounded:
-            return (values - float(self.x[0])) * float(slopes[0]) + float(self.y[0])
+        if len(slopes) == 1 and not (self.bounded or self.x[0] or self.y[0]):
+            return np.multiply(values, float(slopes[0]), out=out)
         # From the steepest point, where float32 must resolve the most.
         origin = int(slopes.argmax())
-        x, unit = self.x - self.x[origin], np.ptp(self.x)
-        ends = x / unit if self.bounded else np.r_[-_FAR, x[1:-1] / unit, _FAR]
+        x = self.x - self.x[origin]
+        ends = x if self.bounded else np.r_[-_FAR, x[1:-1], _FAR]
         knots = np.stack([ends[:-1], ends[1:], np.clip(0, ends[:-1], ends[1:])], axis=1)
         lanes = aligned_zeros(whole_lanes(values.size))
         samples = lanes[: values.size].reshape(values.shape)
-        np.multiply(values - float(self.x[origin]), float(1 / unit), out=samples, casting="unsafe")
+        np.subtract(values, float(self.x[origin]), out=samples, casting="unsafe")
         load_routine("curve")(
             samples=lanes,
             knots=knots.astype(np.float32),
-            slopes=(slopes / slopes.max()).astype(np.float32),
+            slopes=slopes.astype(np.float32),
             count=len(lanes),
             segments=len(slopes),
         )
-        result = np.multiply(samples, float(unit * slopes.max()), dtype=values.dtype)
-        result += float(self.y[origin])
-        return result
+        return np.add(samples, float(self.y[origin]), out=out, dtype=values.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ class Stabiliser:
         pairs = [
             _clipped_pair(scale, sigma, *channel)
             if channel[1].any()
-            else _pair(levels, scale, sigma, channel[0])
+            else _pair(levels, scale, sigma)
             for scale, *channel in zip(levels.scales, ends, clipped, strict=True)
         ]
         return cls(*zip(*pairs, strict=True))
@@ -87,11 +85,11 @@ class Stabiliser:
 def _each(curves: tuple[Curve, ...], planes: NDArray) -> NDArray:
     result = np.empty(planes.shape, planes.dtype)
     for channel, plane in enumerate(planes):
-        result[channel] = curves[channel % len(curves)](plane)
+        curves[channel % len(curves)](plane, result[channel])
     return result
 
 
-def _pair(levels: Levels, scale: float, sigma: float, ends: NDArray) -> tuple[Curve, Curve]:
+def _pair(levels: Levels, scale: float, sigma: float) -> tuple[Curve, Curve]:
     """The integral of sigma/deviation, and the inverse of its expectation under the noise."""
     if not levels.follows_tone:
         x = np.array([0, scale])
@@ -129,7 +127,9 @@ def _clipped_pair(
     nodes = np.linspace(-4, 4, 81)
     low, high = np.where(clipped, ends, (-np.inf, np.inf))
     expected = np.average((x[:, None] + scale * nodes).clip(low, high), 1, np.exp(-(nodes**2) / 2))
-    return Curve(ends, gain * ends), Curve(gain * expected, x, bounded=True)
+    return Curve(np.array([0, scale]), np.array([0, sigma])), Curve(
+        gain * expected, x, bounded=True
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.noise.bands import SIDE, band_means, cosine_transform
 from elastica_cli.restore.source import Source
 
-_MOST_BLOCKS, _FEWEST_PLACES = 2700, 120
+_MOST_BLOCKS, _FEWEST_PLACES = 2100, 120
 # A block with gaps takes each row's known samples from a stretch this long.
 _STRETCH = 6 * SIDE
 # Channels whose detail correlates less than this gain nothing from being solved together.
@@ -45,18 +46,21 @@ class Survey:
             np.arange((size - SIDE) % stride // 2, size - SIDE + 1, stride) for size in source.shape
         )
         corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=2).reshape(-1, 2)
-        rows, columns = (corners[:, axis, None] + np.arange(SIDE) for axis in (0, 1))
-        index = rows[:, :, None], columns[:, None, :]
-        blocks, whole = planes[:, *index], np.ones(len(corners), bool)
+        blocks, whole = (
+            sliding_window_view(planes, (SIDE, SIDE), (1, 2))[:, *corners.T],
+            np.ones(len(corners), bool),
+        )
         if usable is not None:
-            whole = usable[index].all(axis=(1, 2))
+            whole = sliding_window_view(usable, (SIDE, SIDE))[*corners.T].all(axis=(1, 2))
             if whole.mean() < usable.mean() / 3:
                 # Skipping whole pixels keeps the channels in step, if enough are left.
                 blocks, whole = _closed_up(
                     planes, usable[None] if usable.mean() > 0.3 else known, corners
                 )
         places = (corners + SIDE / 2) / source.shape
-        return cls(to_fractions(blocks[:, whole], source.precision), places[whole])
+        return cls(
+            to_fractions(np.ascontiguousarray(blocks[:, whole]), source.precision), places[whole]
+        )
 
     @classmethod
     def pooled(cls, surveys: Sequence[Survey]) -> Survey:
