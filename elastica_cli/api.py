@@ -1,11 +1,13 @@
 """The Python interface. Images are H×W or H×W×C arrays; integers are scaled to their type's range.
 
-Settings have the names of the command's flags. Nothing here prints. Bad settings and bad images
+Settings have the names of the command's flags. Nothing here prints, but a mended or doubtful
+kernel gets a `UserWarning`. Bad settings and bad images
 raise a `ValueError` whose message names the cause.
 """
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -17,15 +19,22 @@ from elastica_cli.arrays import Argument
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.files.presets import find_preset, read_preset
-from elastica_cli.keywords import DenoisingKeywords, EnergyKeywords, SolvingKeywords, showing
+from elastica_cli.keywords import (
+    DeblurringKeywords,
+    DenoisingKeywords,
+    EnergyKeywords,
+    SolvingKeywords,
+    showing,
+)
 from elastica_cli.model.energy import Energy
-from elastica_cli.restore.degradations import GAPS, NOISE, Degradation, blurring
+from elastica_cli.restore.deblurring import estimate_for_pages, mended_kernel, restore_blurred
+from elastica_cli.restore.degradations import GAPS, NOISE, Degradation
 from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import Settings, parse_number
+from elastica_cli.settings import Settings, is_auto_kernel, parse_number
 
 Kernel = str | PathLike | ArrayLike
 
@@ -56,26 +65,39 @@ def denoise(
     return _restore(Argument.of(image, channel_axis, mask), chosen, NOISE, tile, jobs)
 
 
-@showing(DenoisingKeywords)
+@showing(DeblurringKeywords)
 def deblur(
     image: ArrayLike,
-    kernel: Kernel,
+    kernel: Kernel | None = None,
     *,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Unpack[DenoisingKeywords],
+    **settings: Unpack[DeblurringKeywords],
 ) -> Result:
-    """Undo a known blur. `kernel` is an array, a file, or a shape such as "motion:15,30".
+    """Undo a blur. `kernel` is an array, a file, a shape such as "motion:15,30", or "auto".
 
-    The other arguments are those of `denoise`.
+    Without one it is the preset's, or else estimated from the image. The result has the `kernel`
+    that was used. The other arguments are those of `denoise`.
 
-    >>> sharp = deblur(blurred, "disk:3").image
+    >>> sharp = deblur(shaken).image
     """
-    chosen, blur = _settings(preset, settings), blurring(load_kernel(kernel))
-    return _restore(Argument.of(image, channel_axis, mask), chosen, blur, tile, jobs)
+    chosen, execution = _settings(preset, settings), _execution(tile, jobs)
+    argument = Argument.of(image, channel_axis, mask)
+    observation, kernel = argument.observation, chosen.kernel if kernel is None else kernel
+    if kernel is None or is_auto_kernel(kernel):
+        estimate, _ = estimate_for_pages(1, lambda _: observation, chosen, execution)
+        result = restore_blurred(observation, chosen, estimate, execution)
+    else:
+        given, notes = mended_kernel(load_kernel(kernel), chosen)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        result = restore_blurred(observation, chosen, given, execution)
+    if result.doubt:
+        warnings.warn(result.doubt, stacklevel=2)
+    return replace(result, image=argument.like_input(result.image, result.filled))
 
 
 @showing(SolvingKeywords)
@@ -163,8 +185,8 @@ def _restore(
 
 
 def _without_kernel(function: str, settings: Settings) -> Settings:
-    if settings.kernel is not None:
-        raise SettingsError(f"kernel: {function} takes none; use deblur")
+    for key in settings.named().keys() & {"kernel", "max_blur"}:
+        raise SettingsError(f"{key}: {function} takes none; use deblur")
     return settings
 
 

@@ -3,6 +3,7 @@
 DESCRIPTIONS = {
     "strength": "Factor on the automatic smoothing.  [default: 1]",
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
+    "max_blur": "The longest blur to look for, in pixels.  [default: found from the image]",
     "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
     "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
     "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep if by hand]",

@@ -48,6 +48,10 @@ class DenoisingKeywords(SolvingKeywords, total=False):
     chosen_strength: Number
 
 
+class DeblurringKeywords(DenoisingKeywords, total=False):
+    max_blur: Number
+
+
 def showing(keywords: type) -> Callable[[Function], Function]:
     """Spell out a function's `**settings` in its signature and its docstring."""
     keys = [key for key in DESCRIPTIONS if key in keywords.__annotations__]

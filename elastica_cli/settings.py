@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from elastica_cli.errors import SettingsError
+from elastica_cli.limits import MAX_KERNEL_SIDE
 from elastica_cli.regularisers import REGULARISERS, SURFACE_PARAMETERS
 
 CHOICES = {
@@ -29,6 +30,9 @@ SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
 # edit of `sigma` or `strength`.
 RECORD_KEYS = ("chosen_sigma", "chosen_strength")
 NOISE_KEYS = ("sigma", "noise", "noise_model", "outliers", "mosaic", "strength", *RECORD_KEYS)
+
+# The value of `kernel` that asks for an estimate.
+AUTO_KERNEL = "auto"
 
 _MAY_BE_ZERO = ("beta", "tol")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -61,6 +65,7 @@ class Settings:
     gamma2: float | None = None
     init: str | None = None
     kernel: str | None = None
+    max_blur: float | None = None
     chosen_sigma: float | None = None
     chosen_strength: float | None = None
 
@@ -102,6 +107,11 @@ class Settings:
         """Whether the weights are the user's or the paper's, rather than chosen from the noise."""
         return self.solver == "splitting" or any(getattr(self, key) is not None for key in WEIGHTS)
 
+    @property
+    def measures_noise(self) -> bool:
+        """Whether the run allows for real data, as an automatic one and its saved settings do."""
+        return self.noise_model == "measured" or not (self.noise_model or self.by_hand)
+
 
 KEYS = tuple(field.name for field in fields(Settings))
 
@@ -133,16 +143,22 @@ def parse_value(key: str, value: object) -> Any:
     if key == "kernel":
         if not isinstance(value, str) or not value.strip():
             raise SettingsError(f"{key}: {value!r} is not a file name or a shape like gaussian:2")
-        return value
+        return AUTO_KERNEL if is_auto_kernel(value) else value
     number = parse_number(key, value)
     if number < 0 or (number == 0 and key not in _MAY_BE_ZERO):
         bound = "0 or more" if key in _MAY_BE_ZERO else "above 0"
         raise SettingsError(f"{key}: must be {bound}, not {number:g}")
+    if key == "max_blur" and not 1 <= number <= MAX_KERNEL_SIDE:
+        raise SettingsError(f"{key}: must be from 1 to {MAX_KERNEL_SIDE} pixels, not {number:g}")
     if key == "max_iter":
         if not number.is_integer():
             raise SettingsError(f"{key}: must be a whole number, not {number:g}")
         return int(number)
     return number
+
+
+def is_auto_kernel(kernel: object) -> bool:
+    return isinstance(kernel, str) and kernel.strip().lower() == AUTO_KERNEL
 
 
 def parse_number(name: str, value: Any) -> float:
@@ -187,6 +203,9 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         for key in SPLITTING_KEYS:
             if key in named:
                 yield key, "solver", f"{key} belongs to solver splitting; choose that or drop {key}"
+
+    if "max_blur" in named and named.get("kernel", AUTO_KERNEL) != AUTO_KERNEL:
+        yield "max_blur", "kernel", "max_blur limits the estimate, but a kernel is given; drop one"
 
     regulariser = REGULARISERS[model]
     for key, value in regulariser.fixed.items():

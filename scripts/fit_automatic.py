@@ -24,7 +24,7 @@ from elastica_cli.solvers.threads import Workers
 SPREAD = 0.4
 MAX_ITER = 200
 # A hundred more iterations must buy this many dB.
-PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "deblur": 0.1}
+PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "deblur": 1.0}
 # Keeps a round within the range where its curvature holds, and keeps useless coefficients small.
 LEAST_CURVATURE, SIZE_PENALTY = 0.12, 0.3
 # In dB per unit. A few crops with very steep scores must not decide.

@@ -196,6 +196,15 @@ def weave() -> NDArray:
     return developed(1.1 * np.where((heights[0] > heights[1])[..., None], *lights))
 
 
+def shake() -> NDArray:
+    """The kernel of a hand that swings through a hook and slows down at its end."""
+    time = np.linspace(0, 1, 600) ** 0.8
+    down, right = 5 * np.sin(5.2 * time) + 3 * time, 15 * time - 4 * np.sin(7 * time)
+    edges = np.arange(-12.5, 13)
+    path, *_ = np.histogram2d(down - down.mean(), right - right.mean(), (edges, edges))
+    return gaussian_filter(path, 0.5)
+
+
 def save(name: str, pixels: NDArray) -> None:
     like = picture_from_array(pixels)
     write_image(FOLDER / name, like, [to_fractions(pixels)], OutputOptions("png", depth="8"))
@@ -209,6 +218,8 @@ def main() -> None:
     save("balls-noisy.png", elastica_cli.add_noise(scenes["balls"], gaussian=0.06, seed=0))
     blurred = elastica_cli.add_noise(scenes["signs"], blur="motion:13,30", gaussian=0.005, seed=0)
     save("signs-blurred.png", blurred)
+    shaken = elastica_cli.add_noise(scenes["signs"], blur=shake(), gaussian=0.005, seed=0)
+    save("signs-shaken.png", shaken)
 
 
 if __name__ == "__main__":

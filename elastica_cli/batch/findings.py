@@ -12,6 +12,8 @@ from elastica_cli.settings import WEIGHTS, Settings
 
 def findings(results: Sequence[Result], settings: Settings) -> Iterator[str]:
     """A line for each run of pages of which the same is to be said."""
+    if blur := _blur_finding(results[0], settings):
+        yield blur
     lines = enumerate((_finding(result, settings) for result in results), 1)
     for line, run in groupby(lines, lambda entry: entry[1]):
         first, *others = (number for number, _ in run)
@@ -21,6 +23,8 @@ def findings(results: Sequence[Result], settings: Settings) -> Iterator[str]:
 
 
 def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterator[str]:
+    if doubt := results[0].doubt:
+        yield doubt
     if capped := [result for result in results if not result.converged]:
         pages = f"{len(capped)} of {len(results)} pages " if len(results) > 1 else ""
         yield (
@@ -34,13 +38,26 @@ def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterat
             yield "nothing to fill in: no sample is NaN, no-data or transparent; give --mask"
 
 
+def _blur_finding(result: Result, settings: Settings) -> str | None:
+    if result.verdict == "sharp":
+        outcome = "only the noise is treated" if settings.by_hand else "it is left unchanged"
+        return f"looks sharp already: found no blur, so {outcome}"
+    if result.verdict is None or result.kernel is None or result.kernel.size == 1:
+        return None
+    height, width = result.kernel.shape
+    return f"estimated the blur: a kernel of {width}x{height} pixels"
+
+
 def _finding(result: Result, settings: Settings) -> str:
     parts = [] if result.noise is None else [f"found {result.noise.describe()}"]
+    has_blur = result.kernel is not None and result.kernel.size > 1
+    if parts and result.verdict and has_blur and not settings.sigma:
+        parts[0] += ", counting the kernel's error"
     if result.settings.get("mosaic") == "bayer":
         parts.append("took it for a colour mosaic")
     if result.filled_share:
         parts.append(f"filled in {100 * result.filled_share:.3g}% of the samples")
-    if not settings.by_hand:
+    if not settings.by_hand and (has_blur or not result.verdict):
         chosen = [key for key in (*WEIGHTS, "chroma") if key in result.settings]
         parts.append("chose " + ", ".join(f"{key} {result.settings[key]:.3g}" for key in chosen))
     if result.removed_next_to_nothing and not settings.by_hand:

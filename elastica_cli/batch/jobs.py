@@ -35,6 +35,9 @@ class Job:
     log: Path | None = None
     plot: Path | None = None
     preset: Path | None = None
+    kernel: Path | None = None
+    preset_kernel: Path | None = None
+    """Where an estimated kernel is kept for the preset."""
     reference: Path | None = None
     observed: Path | None = None
     mask: Path | None = None
@@ -59,7 +62,9 @@ class Job:
     @property
     def side_files(self) -> dict[str, Path]:
         """What the job writes besides the image, by role."""
-        roles = {"log": self.log, "plot": self.plot, "preset": self.preset, **dict(self.products)}
+        roles = {"log": self.log, "plot": self.plot, "preset": self.preset}
+        roles |= {"kernel": self.kernel, "preset's kernel": self.preset_kernel}
+        roles |= dict(self.products)
         return {role: path for role, path in roles.items() if path is not None}
 
     def title(self, pages: int) -> str:

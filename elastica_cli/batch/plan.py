@@ -13,6 +13,7 @@ from elastica_cli.batch.inputs import PIPE, Partners, find_inputs, has_image_suf
 from elastica_cli.batch.jobs import Job
 from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.files.images.formats import FORMATS, IMAGE_SUFFIXES, format_of_suffix
+from elastica_cli.files.kernel_writing import KERNEL_SUFFIXES
 from elastica_cli.files.plots import PLOT_SUFFIXES
 
 _LOG_SUFFIXES = (".csv", ".txt", ".log")
@@ -30,10 +31,12 @@ class Request:
     log: str | None = None
     plot: str | None = None
     save_preset: str | None = None
+    save_kernel: str | None = None
     reference: str | None = None
     observed: str | None = None
     mask: str | None = None
     kernel_file: str | None = None
+    estimates_kernel: bool = False
     recursive: bool = False
     overwrite: bool = False
     skip_existing: bool = False
@@ -42,8 +45,9 @@ class Request:
 
 def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
     """The jobs, or a `SettingsError` if they collide, would replace a file or cannot be written."""
-    not_inputs = (request.destination, request.log, request.plot, request.reference)
-    avoid = [Path(path) for path in (*not_inputs, request.observed, request.mask) if path]
+    not_inputs = (request.destination, request.log, request.plot, request.save_kernel)
+    compared = (request.reference, request.observed, request.mask)
+    avoid = [Path(path) for path in (*not_inputs, *compared) if path]
     jobs = find_inputs(request.inputs, recursive=request.recursive, avoid=avoid, warn=warn)
     one_file = is_one_file(request.inputs, jobs)
     for role in ("reference", "observed", "mask"):
@@ -62,10 +66,12 @@ def plan_jobs(request: Request, warn: Callable[[str], None]) -> list[Job]:
         jobs = [replace(job, log=job.output and Path(f"{job.output}.csv")) for job in jobs]
     if request.plot is not None:
         jobs = _with_side_files(jobs, "plot", request.plot, PLOT_SUFFIXES, ".plot.png", one_file)
+    if (typed := request.save_kernel) is not None:
+        jobs = _with_side_files(jobs, "kernel", typed, KERNEL_SUFFIXES, ".kernel.npy", one_file)
     if request.skip_existing:
         jobs = [replace(job, skip=guards.is_done(job)) for job in jobs]
     if request.save_preset is not None:
-        jobs = _with_preset(jobs, request.save_preset)
+        jobs = _with_preset(jobs, request.save_preset, request.estimates_kernel)
 
     _guard(jobs, request)
     return jobs
@@ -162,15 +168,16 @@ def _with_side_files(
     jobs: list[Job], role: str, typed: str, suffixes: Sequence[str], ending: str, one_file: bool
 ) -> list[Job]:
     """Give one job the named file, or each job a file of its own in the named folder."""
-    _check_is_path(f"--{role}", typed)
+    flag = "--save-kernel" if role == "kernel" else f"--{role}"
+    _check_is_path(flag, typed)
     path = Path(typed)
     file_suffix = path.suffix.lower() in suffixes
     if _is_folder(typed) or not (file_suffix or one_file):
         paths = [path / f"{_output_name(job)}{ending}" for job in jobs]
     elif len(jobs) > 1:
-        raise SettingsError(f"--{role} {typed} is one file for {len(jobs)} images; give a folder")
-    elif role == "plot" and not file_suffix:
-        raise SettingsError(f"--plot {typed}: end it with {', '.join(suffixes)}, or / for a folder")
+        raise SettingsError(f"{flag} {typed} is one file for {len(jobs)} images; give a folder")
+    elif role != "log" and not file_suffix:
+        raise SettingsError(f"{flag} {typed}: end it with {', '.join(suffixes)}, or / for a folder")
     else:
         paths = [path]
     return [replace(job, **{role: path}) for job, path in zip(jobs, paths, strict=True)]  # type: ignore[arg-type]
@@ -181,13 +188,17 @@ def _output_name(job: Job) -> PurePosixPath:
     return name if job.output is None else name.parent / job.output.name
 
 
-def _with_preset(jobs: list[Job], typed: str) -> list[Job]:
-    """The first job that runs saves the preset."""
+def _with_preset(jobs: list[Job], typed: str, with_kernel: bool) -> list[Job]:
+    """The first job that runs saves it. Its kernel is text, which no run takes for an input."""
     _check_is_path("--save-preset", typed)
     if _is_folder(typed):
         raise SettingsError(f"--save-preset {typed} is a folder; name a file")
     first = next((job for job in jobs if not job.skip and not job.fault), None)
-    return [replace(job, preset=Path(typed)) if job is first else job for job in jobs]
+    path = Path(typed)
+    kernel = path.with_name(f"{path.stem}.kernel.txt") if with_kernel else None
+    return [
+        replace(job, preset=path, preset_kernel=kernel) if job is first else job for job in jobs
+    ]
 
 
 def _check_is_path(flag: str, typed: str) -> None:

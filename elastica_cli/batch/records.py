@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from elastica_cli.model.quality import psnr, ssim
+from elastica_cli.restore.result import Result
 
 Record = dict[str, Any]
 
@@ -36,6 +37,14 @@ def quality_record(image: NDArray, reference: NDArray | None) -> Record:
     if reference is None:
         return {}
     return {"psnr": psnr(image, reference), "ssim": ssim(image, reference)}
+
+
+def blur_record(result: Result) -> Record:
+    """The size of an estimated kernel and the verdict on it, or nothing."""
+    if result.kernel is None or result.verdict is None:
+        return {}
+    height, width = result.kernel.shape
+    return {"kernel_width": width, "kernel_height": height, "verdict": result.verdict}
 
 
 def file_record(pages: Sequence[Record]) -> Record:

@@ -50,7 +50,6 @@ def compare(image: str, **options: Any) -> int:
     from elastica_cli.batch.plan import plan_comparison
     from elastica_cli.batch.restore_task import RestoreTask
     from elastica_cli.commands import running
-    from elastica_cli.files.kernels import load_kernel
     from elastica_cli.restore.comparison import MODELS, settings_by_model
     from elastica_cli.restore.degradations import blurring_or_noise
 
@@ -62,7 +61,7 @@ def compare(image: str, **options: Any) -> int:
             raise SettingsError(f"--{key} fixes eta, which --reference searches for; drop one")
     settings = setting_options.settings_of(options)
     blur = settings.kernel
-    kernel = None if blur is None else load_kernel(blur)
+    kernel = running.given_kernel(settings, console)
     by_model = settings_by_model(replace(settings, kernel=None), blurring_or_noise(kernel))
     image_io = running.image_io_of(options)
     tasks = {model: RestoreTask(image_io, by_model[model], kernel, blur) for model in MODELS}

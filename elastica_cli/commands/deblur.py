@@ -15,20 +15,25 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 @click.command(
     cls=GroupedCommand,
     epilog=shared.examples(
-        "elastica deblur shaken.jpg -o sharp.jpg --kernel motion:15,30",
+        "elastica deblur shaken.jpg -o sharp.jpg",
+        "elastica deblur shaken.jpg -o sharp.jpg --max-blur 40 --save-kernel kernel.png",
+        "elastica deblur panned.jpg -o sharp.jpg --kernel motion:15,30",
         "elastica deblur scans -o sharp --kernel psf.npy --preset paper-deblur",
     ),
 )
 @shared.inputs
 @shared.destination
-@setting_options.kernel
+@setting_options.kernel_or_auto
+@setting_options.setting("max_blur")
 @shared.mask
 @setting_options.settings()
 @restoring_options
+@shared.save_kernel
 def deblur(**options: Any) -> int:
-    """Undo a known blur, and remove noise.
+    """Undo camera shake or another blur, and remove noise.
 
-    INPUT is an image, a folder of images, or - for standard input. The kernel comes from
-    --kernel or the preset. Sizes are in pixels, and ANGLE in degrees anticlockwise as shown.
+    INPUT is an image, a folder of images, or - for standard input. The blur is estimated from
+    each image, unless --kernel or the preset gives it. Sizes are in pixels, and ANGLE in
+    degrees anticlockwise as shown.
     """
     return restore_files(options, "deblur")

@@ -97,6 +97,12 @@ records = together(
     _path("--save-preset", metavar="FILE", help="Save the settings as resolved, for --preset."),
 )
 
+save_kernel = _path(
+    "--save-kernel",
+    metavar="PATH",
+    help="Save the kernel that was used, as .npy, text, PNG or TIFF; a folder for a batch.",
+)
+
 reference = _path(
     "--reference", metavar="CLEAN", help="Add PSNR and SSIM; a folder is matched by name."
 )

@@ -27,7 +27,7 @@ from elastica_cli.errors import SettingsError
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
         "elastica denoise noisy.png -o clean.png",
-        "elastica deblur shaken.jpg -o sharp.jpg --kernel motion:15,30",
+        "elastica deblur shaken.jpg -o sharp.jpg",
         'eval "$(_ELASTICA_COMPLETE=bash_source elastica)"    # completion; also zsh and fish',
     ),
 )

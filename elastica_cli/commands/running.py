@@ -11,6 +11,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import click
+from numpy.typing import NDArray
 
 from elastica_cli.batch.console import QUIET, Console
 from elastica_cli.batch.image_io import ImageIO
@@ -23,6 +24,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.files.images.axes import parse_axes
 from elastica_cli.files.images.codecs import quieten_libraries
 from elastica_cli.model.kernels import is_shape
+from elastica_cli.settings import AUTO_KERNEL, Settings
 
 Options = Mapping[str, Any]
 
@@ -62,8 +64,26 @@ def image_io_of(options: Options) -> ImageIO:
 
 
 def request_of(options: Options, *, kernel: str | None = None, with_log: bool = False) -> Request:
-    kernel_file = None if kernel is None or is_shape(kernel) else kernel
-    return Request(**_matching(Request, options), kernel_file=kernel_file, with_log=with_log)
+    estimates = kernel == AUTO_KERNEL
+    return Request(
+        **_matching(Request, options),
+        kernel_file=None if kernel is None or estimates or is_shape(kernel) else kernel,
+        estimates_kernel=estimates,
+        with_log=with_log,
+    )
+
+
+def given_kernel(settings: Settings, console: Console) -> NDArray | None:
+    """Loaded, and mended with a note where the settings allow."""
+    if settings.kernel is None:
+        return None
+    from elastica_cli.files.kernels import load_kernel
+    from elastica_cli.restore.deblurring import mended_kernel
+
+    kernel, notes = mended_kernel(load_kernel(settings.kernel), settings)
+    for note in notes:
+        console.warn(f"{settings.kernel}: {note}")
+    return kernel
 
 
 def plan(

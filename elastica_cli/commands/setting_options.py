@@ -32,22 +32,29 @@ def setting(key: str) -> Decorator:
         return click.option("--refine/--no-refine", default=None, help=help)
     if key in CHOICES:
         return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
-    metavar = "N" if key == "max_iter" else "NUMBER"
+    metavar = {"max_iter": "N", "max_blur": "PIXELS"}.get(key, "NUMBER")
     return click.option(flag, metavar=metavar, help=help, hidden=key in RECORD_KEYS)
 
 
 def settings(*keys: str, without: Collection[str] = ()) -> Decorator:
-    """`--preset` and the flags of these settings; all but the kernel if none is named."""
+    """`--preset` and the flags of these settings; all but the blur's if none is named."""
     preset = click.option(
         "--preset",
         metavar="NAME|FILE",
         shell_complete=complete_preset,
         help="A shipped preset or a YAML file. Flags beat it.",
     )
-    return together(preset, *(setting(key) for key in keys or DESCRIPTIONS if key not in without))
+    keys = keys or tuple(key for key in DESCRIPTIONS if key not in (*without, "max_blur"))
+    return together(preset, *map(setting, keys))
 
 
 kernel = click.option("--kernel", type=PATH, metavar="KERNEL", help=f"The blur: {KERNEL_HELP}")
+kernel_or_auto = click.option(
+    "--kernel",
+    type=PATH,
+    metavar="KERNEL",
+    help=f"The blur: auto, {KERNEL_HELP}  [default: auto, estimated from the image]",
+)
 
 
 def settings_of(options: Mapping[str, Any]) -> Settings:

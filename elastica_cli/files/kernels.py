@@ -21,7 +21,7 @@ from elastica_cli.model.kernels import (
     kernel_of_shape,
     normalise_kernel,
 )
-from elastica_cli.settings import parse_number
+from elastica_cli.settings import is_auto_kernel, parse_number
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
@@ -35,6 +35,8 @@ def load_kernel(kernel: str | os.PathLike | ArrayLike) -> NDArray:
     """A normalised 2-D float64 kernel. Any fault is a `SettingsError` that names its source."""
     if isinstance(kernel, str) and is_shape(kernel):
         return kernel_of_shape(kernel)
+    if is_auto_kernel(kernel):
+        raise SettingsError("kernel auto: only deblur estimates one; save it with --save-kernel")
     if not isinstance(kernel, str | os.PathLike):
         return normalise_kernel(kernel)
     path = Path(kernel)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
 from elastica_cli.model.differences import to_planes
@@ -32,10 +33,12 @@ def write_plot(path: Path, page: Page, result: Result, title: str) -> None:
         rows = figure.add_gridspec(2, 1, height_ratios=(image_row + 0.4, 3.2))
         above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         _draw_images(above.subplots(1, 3), page, result)
-        curves = below.subplots(1, 3 if result.noise else 2)
+        curves = below.subplots(1, 2 + bool(result.noise) + (result.kernel is not None))
         _draw_curves(curves[:2], result)
         if result.noise:
             _draw_noise(curves[2], result, result.noise)
+        if result.kernel is not None:
+            _draw_kernel(curves[-1], result.kernel, result.verdict)
         set_title(figure, title)
 
 
@@ -72,6 +75,12 @@ def _draw_noise(axis: Any, result: Result, noise: Measurement) -> None:
     shown = axis.imshow(deviations, cmap="magma", vmin=0, vmax=1.15 * deviations.max())
     axis.figure.colorbar(shown, ax=axis, shrink=0.8)
     axis.set_title("Noise: sigma, of full scale")
+    axis.set_axis_off()
+
+
+def _draw_kernel(axis: Any, kernel: NDArray, verdict: str | None) -> None:
+    axis.imshow(kernel, cmap="gray", vmin=min(kernel.min(), 0), interpolation="nearest")
+    axis.set_title(f"Kernel: {kernel.shape[1]}×{kernel.shape[0]}" + f", {verdict}" * bool(verdict))
     axis.set_axis_off()
 
 

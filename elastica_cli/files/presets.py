@@ -16,6 +16,7 @@ from elastica_cli.settings import (
     RECORD_KEYS,
     Settings,
     canonical_key,
+    is_auto_kernel,
     is_version_1_record,
     parse_number,
     parse_value,
@@ -23,7 +24,7 @@ from elastica_cli.settings import (
 
 VERSION = 2
 # A preset without any of these is saved as version 1, which every release reads.
-_KEYS_SINCE_VERSION_2 = {"noise_model", "outliers", "mosaic", *RECORD_KEYS}
+_KEYS_SINCE_VERSION_2 = {"noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS}
 
 _FORM = "write one setting per line, like `alpha: 0.01`"
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "bool")}
@@ -70,7 +71,7 @@ def read_preset(path: Path) -> Preset:
     except SettingsError as error:
         raise SettingsError(f"preset {path}: {error}") from None
     kernel = preset.settings.kernel
-    if kernel is None or _is_shape(kernel):
+    if kernel is None or not _is_file(kernel):
         return preset
     kernel = _as_file_name(path.resolve().parent / kernel)
     return replace(preset, settings=replace(preset.settings, kernel=kernel))
@@ -106,7 +107,7 @@ def write_preset(path: Path, settings: Mapping[str, Any], folder: Path = Path())
 
     values = Settings.from_mapping(settings).named()
     values = {"version": VERSION if values.keys() & _KEYS_SINCE_VERSION_2 else 1} | values
-    if "kernel" in settings and not _is_shape(settings["kernel"]):
+    if "kernel" in settings and _is_file(settings["kernel"]):
         kernel = (folder / settings["kernel"]).resolve()
         values["kernel"] = _as_file_name(_seen_from(path.resolve().parent, kernel))
     with atomic_write(path) as stream:
@@ -177,15 +178,15 @@ def _syntax_fault(text: str, error: Any) -> str:
     return f"line {number + 1}: {lines[number].strip()[:60]!r} is not valid YAML here; {_FORM}"
 
 
-def _is_shape(kernel: str) -> bool:
+def _is_file(kernel: str) -> bool:
     from elastica_cli.model.kernels import is_shape
 
-    return is_shape(kernel)
+    return not (is_shape(kernel) or is_auto_kernel(kernel))
 
 
 def _as_file_name(path: Path) -> str:
     name = path.as_posix()
-    return f"./{name}" if _is_shape(name) else name
+    return name if _is_file(name) else f"./{name}"
 
 
 def _seen_from(folder: Path, target: Path) -> Path:

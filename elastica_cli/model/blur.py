@@ -25,6 +25,26 @@ def kernel_margins(kernel: NDArray) -> Margins:
     return ((height - 1) // 2, height // 2), ((width - 1) // 2, width // 2)
 
 
+def transfer_function(kernel: NDArray, grid: tuple[int, int]) -> NDArray:
+    """The kernel's real Fourier transform on a periodic grid."""
+    from scipy import fft
+
+    spread = np.zeros(grid, kernel.dtype)
+    spread[: kernel.shape[0], : kernel.shape[1]] = kernel
+    return fft.rfft2(np.roll(spread, [-(side // 2) for side in kernel.shape], (0, 1)))
+
+
+def continued(observed: NDArray, grid: tuple[int, int], margins: Margins) -> NDArray:
+    """The observation on a whole periodic grid, with opposite borders joined by ramps."""
+    for axis, size, (before, _) in zip((1, 2), grid, margins, strict=True):
+        gap = size - observed.shape[axis]
+        ramp = np.arange(1, gap + 1, dtype="f").reshape((-1, 1) if axis == 1 else -1) / (gap + 1)
+        last, first = observed.take([-1], axis), observed.take([0], axis)
+        joined = np.concatenate([observed, last + ramp * (first - last)], axis)
+        observed = np.roll(joined, before, axis)
+    return observed
+
+
 class Blur:
     """The operator K of Eq. 47, from a scene to an observation of a given size.
 
@@ -49,9 +69,7 @@ class Blur:
         if not periodic:
             rows, columns = (fft.next_fast_len(side, real=True) for side in self._scene_shape)
             self._grid = (rows, columns)
-        spread = np.zeros(self._grid, kernel.dtype)
-        spread[: kernel.shape[0], : kernel.shape[1]] = kernel
-        self._transfer = fft.rfft2(np.roll(spread, [-(side // 2) for side in kernel.shape], (0, 1)))
+        self._transfer = transfer_function(kernel, self._grid)
 
     def extend(self, observed: NDArray, mode: str = "edge") -> NDArray:
         """A scene that continues the observed planes beyond the frame."""
@@ -82,23 +100,11 @@ class Blur:
 
     def smooth_inverse(self, observed: NDArray, stiffness: NDArray) -> NDArray:
         minus_laplacian = Spectral(self._grid, "periodic").minus_laplacian.astype(stiffness.dtype)
-        return self._filter(self._continued(observed), self._inverse(stiffness * minus_laplacian))
+        whole = continued(observed, self._grid, self.margins)
+        return self._filter(whole, self._inverse(stiffness * minus_laplacian))
 
     def _inverse(self, damping: NDArray) -> NDArray:
         return self._transfer.conj() / (np.abs(self._transfer) ** 2 + damping)
-
-    def _continued(self, observed: NDArray) -> NDArray:
-        """The observation on the whole Fourier grid, with opposite borders joined by ramps."""
-        for axis, size, (before, _) in zip((1, 2), self._grid, self.margins, strict=True):
-            gap = size - observed.shape[axis]
-            ramp = np.arange(1, gap + 1, dtype="f").reshape((-1, 1) if axis == 1 else -1) / (
-                gap + 1
-            )
-            last, first = observed.take([-1], axis), observed.take([0], axis)
-            observed = np.roll(
-                np.concatenate([observed, last + ramp * (first - last)], axis), before, axis
-            )
-        return observed
 
     def _filter(self, scene: NDArray, response: NDArray) -> NDArray:
         from scipy import fft

@@ -48,6 +48,9 @@ _MOST_DETAIL = 100
 # The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
+# In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
+_SMOOTH, _SKY_SHARE = 2.5, 0.3
+_LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
 
 
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
@@ -93,8 +96,23 @@ def automatic_choice(
     typical = values[FEATURES.index("typical_detail")]
     tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
     tolerance *= math.sqrt(working_variance(noise) * len(noise.spectrum) / channels)
-    weights = weights_from(coefficients @ values, name, noise)
+    logarithms = bounded(coefficients @ values)
+    if degradation.spread > 0 and "alpha" in REGULARISERS[name].parameters:
+        logarithms = _without_ripples(logarithms, noise, degradation.spread)
+    weights = weights_from(logarithms, name, noise)
     return Choice(weights, float(tolerance) if "alpha" in weights else None)
+
+
+def _without_ripples(logarithms: NDArray, noise: NoiseModel, spread: float) -> NDArray:
+    """Strong edges ask for little smoothing, but a sky beside them would then show the noise.
+
+    The regulariser holds a smooth area against a pull of η√α, and the noise pulls with σ·‖kernel‖.
+    """
+    smooth = np.mean(noise.activity[0] < _SMOOTH**2 * working_variance(noise))
+    need = float(np.clip(smooth / _SKY_SHARE, 1e-3, 1))
+    alpha, beta, eta, chroma = logarithms
+    least_eta = math.log(need * _LEAST_HOLD) - spread - alpha / 2
+    return np.array([alpha, beta, max(eta, least_eta), max(chroma, need * math.log(_LEAST_CHROMA))])
 
 
 def rule_name(model: str, noise: NoiseModel, degradation: Degradation) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -30,6 +31,8 @@ class Degradation:
     reach: int = 0
     # The logarithm of how far the operator spreads a point; 0 if it does not.
     spread: float = 0.0
+    # The deviation that an estimated operator's own error adds to the noise.
+    error: float = 0.0
     # The fast solver's default tolerance is multiplied by this.
     tolerance_factor: float = 1.0
     # The known samples are exact: no noise is measured, and they come back as they are.
@@ -52,17 +55,17 @@ GAPS = Degradation(
 )
 
 
+def _blur(kernel: NDArray, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Operator:
+    check_kernel_fits(kernel, shape[-2:])
+    return Blur(kernel.astype(dtype), shape, boundary)
+
+
 def blurring(kernel: NDArray) -> Degradation:
     """For a normalised kernel."""
-
-    def operator(shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Operator:
-        check_kernel_fits(kernel, shape[-2:])
-        return Blur(kernel.astype(dtype), shape, boundary)
-
     return Degradation(
         "deblur",
         {"alpha": 0.001, "beta": 0.0005, "eta": 0.05},
-        operator,
+        partial(_blur, kernel),
         reach=2 * max(kernel.shape),
         spread=-math.log(np.linalg.norm(kernel)),
         # With more momentum, a step of one size leaves less of the way to go.

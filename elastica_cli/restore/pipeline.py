@@ -13,6 +13,7 @@ from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import bands, to_fractions
 from elastica_cli.restore.automatic import automatic_choice
 from elastica_cli.restore.blotches import has_blotches
+from elastica_cli.restore.bounds import bounds_of
 from elastica_cli.restore.degradations import NOISE, Degradation
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.gaps import Pyramid
@@ -31,6 +32,8 @@ from elastica_cli.restore.tiling import solve_in_tiles
 from elastica_cli.settings import Settings
 
 _NEXT_TO_NOTHING = 0.04
+# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
+_CLOSE_START_TOLERANCE = 5
 
 
 def restore(
@@ -82,10 +85,11 @@ def restore(
         "converged" if all(converged) else "max_iter",
         resolved.record(_found(settings, measurement, is_mosaic)),
         seconds,
-        measurement,
-        filled,
-        0.0 if filled is None else float(filled.mean()),
-        degradation.is_denoising and _is_nearly_unchanged(result, given.samples),
+        noise=measurement,
+        filled=filled,
+        filled_share=0.0 if filled is None else float(filled.mean()),
+        removed_next_to_nothing=degradation.is_denoising
+        and _is_nearly_unchanged(result, given.samples),
     )
 
 
@@ -111,15 +115,22 @@ def plan(
     if not lead.is_noisy and degradation.is_pointwise:
         # Nothing is to be gained by solving for a change that no file could hold.
         choice = replace(choice, tolerance=lead.model.sigma)
-    resolved, restorations = resolve(settings, source, degradation, choice), []
+    is_bounded = (
+        settings.measures_noise and degradation.spread > 0 and settings.solver != "splitting"
+    )
+    loosened = choice
+    if is_bounded and choice.tolerance:
+        loosened = replace(choice, tolerance=choice.tolerance * _CLOSE_START_TOLERANCE)
+    resolved, restorations = resolve(settings, source, degradation, loosened), []
     for channels, noise, _, is_noisy in measurement.parts:
         own, own_settings = source.channels(channels), resolved
         if noise is not lead.model:
             other = automatic_choice(name, noise, degradation, len(own.planes))
             own_settings = resolved.carried_over(choice, other)
         broad = measurement.noise_model == "measured" and is_noisy and degradation.is_pointwise
+        bounds = bounds_of(own, noise) if is_bounded else None
         restoration = Restoration(
-            own, degradation, own_settings, noise, broad and has_blotches(noise)
+            own, degradation, own_settings, noise, broad and has_blotches(noise), bounds
         )
         restorations.append((channels, restoration))
     return resolved, restorations

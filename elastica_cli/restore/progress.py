@@ -33,6 +33,11 @@ def fraction_solved(history: Sequence[Iteration], stopping: Stopping) -> float:
 
 def part_of(execution: Execution, number: int, parts: int) -> Execution:
     """The execution of one of several equal steps, whose progress counts towards the whole."""
+    return stretch_of(execution, number / parts, (number + 1) / parts)
+
+
+def stretch_of(execution: Execution, start: float, end: float) -> Execution:
+    """The execution of a step that takes the progress from `start` to `end`."""
     if (report := execution.on_progress) is None:
         return execution
-    return replace(execution, on_progress=lambda fraction: report((number + fraction) / parts))
+    return replace(execution, on_progress=lambda done: report((1 - done) * start + done * end))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.operators import framed
 from elastica_cli.restore.blotches import BLOTCH_REACH, without_blotches
+from elastica_cli.restore.bounds import Bounds
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.refine import REFINE_REACH, REFINE_ROUTINES, refine
@@ -18,6 +19,8 @@ from elastica_cli.restore.refine_gaps import refine_gaps
 from elastica_cli.restore.resolve import Resolved
 from elastica_cli.restore.source import Source
 from elastica_cli.restore.tiles import Tile
+from elastica_cli.solvers.admm import ADMM_ROUTINES
+from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.loop import Iteration, Solver, Stopping, iterate
 from elastica_cli.solvers.primal_dual import PrimalDual
@@ -36,21 +39,34 @@ class Restoration:
     resolved: Resolved
     noise: NoiseModel | None = None
     filters_blotches: bool = False
+    # Set where a blur meets measured noise.
+    bounds: Bounds | None = None
     # The regulariser's weight of each channel, where the image is tiled.
     shares: NDArray | None = None
     # The fast solver's energy is known to fall over the whole image, though a tile's may swing.
     nonmonotone: bool = False
 
     @property
+    def starts_close(self) -> bool:
+        return self.bounds is not None and self.resolved.method == "heavy-ball"
+
+    @property
     def routines(self) -> tuple[str, ...]:
         """The compiled code that is sure to be called."""
-        solving = ("sweep", *self.degradation.routines) * (self.resolved.method == "heavy-ball")
-        return solving + REFINE_ROUTINES * self.resolved.refine
+        solving = ("sweep", *self.degradation.routines, *ADMM_ROUTINES * self.starts_close)
+        return (
+            solving * (self.resolved.method == "heavy-ball")
+            + REFINE_ROUTINES * self.resolved.refine
+        )
 
     @property
     def overlap(self) -> int:
+        reach = self.degradation.reach
+        if self.starts_close:
+            # Its few steps carry nothing further than the blur does.
+            reach = max(reach - _OVERLAP, reach // 2)
         return _OVERLAP + max(
-            self.degradation.reach,
+            reach,
             REFINE_REACH * self.resolved.refine,
             BLOTCH_REACH * self.filters_blotches,
         )
@@ -81,6 +97,7 @@ class Restoration:
             model,
             operator,
             None if weights is None else weights.astype(precision, copy=False),
+            *(self.bounds or Bounds()),
             core=(..., rows, columns),
             observed_core=(..., tile.rows.core, tile.columns.core),
         )
@@ -91,11 +108,15 @@ class Restoration:
         stopping: Stopping,
         workers: Workers,
         on_iteration: Callable[[list[Iteration]], None] | None = None,
+        on_round: Callable[[float], None] = lambda fraction: None,
     ) -> tuple[Solver, list[Iteration]]:
-        started = time.perf_counter()
+        """`on_round` is told how much of a close start is done."""
+        started, start = time.perf_counter(), None
+        if self.starts_close:
+            problem, start = close_start(problem, self.source.axes, workers, on_round)
         solvers: dict[str, Callable[[], Solver]] = {
             "heavy-ball": lambda: Fast(
-                problem, self.source.axes, workers, nonmonotone=self.nonmonotone
+                problem, self.source.axes, workers, nonmonotone=self.nonmonotone, start=start
             ),
             "splitting": lambda: Splitting(problem, self.resolved.scheme or Scheme()),
             "primal-dual": lambda: PrimalDual(problem, self.shares),
@@ -113,6 +134,8 @@ class Restoration:
         elif noise and self.filters_blotches:
             scene = without_blotches(scene, noise, self.resolved.strength or 1, workers)
         planes = framed(problem.operator, scene)[problem.observed_core]
+        if problem.floor is not None and self.resolved.refine:
+            planes = np.maximum(planes, problem.floor[:, None, None])
         return noise.transform.inverse(planes) if noise and noise.transform else planes
 
 

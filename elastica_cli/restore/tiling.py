@@ -24,6 +24,7 @@ from elastica_cli.solvers.threads import Workers
 # A patchwork is only a sample of the image, so it is solved a little further.
 _PATCHWORK_MARGIN = 0.85
 _SOLVER_SHARE_WHEN_REFINING = 0.25
+_CLOSE_START_SHARE = 0.7
 
 # The log, and whether the tolerance was met.
 Solved = tuple[tuple[Iteration, ...], bool]
@@ -92,6 +93,7 @@ def _solve_each(
     progress: Progress,
 ) -> Solved:
     solver_share = _SOLVER_SHARE_WHEN_REFINING if restoration.resolved.refine else 1
+    start_share = _CLOSE_START_SHARE * restoration.starts_close
 
     def solve_tile(index: int) -> tuple[list[Iteration], bool]:
         tile = plan[index]
@@ -99,11 +101,18 @@ def _solve_each(
 
         def on_iteration(history: list[Iteration]) -> None:
             across.check()
-            progress.update(index, solver_share * fraction_solved(history, own_stopping))
+            solved = start_share + (1 - start_share) * fraction_solved(history, own_stopping)
+            progress.update(index, solver_share * solved)
+
+        def on_round(fraction: float) -> None:
+            across.check()
+            progress.update(index, solver_share * start_share * fraction)
 
         with Workers(max(1, threads // len(plan))) as within:
             problem = restoration.problem(tile)
-            solver, history = restoration.solve(problem, own_stopping, within, on_iteration)
+            solver, history = restoration.solve(
+                problem, own_stopping, within, on_iteration, on_round
+            )
             scene = solver.scene()
             del solver  # Its arrays are not needed while refining.
             finished = restoration.finish(problem, scene, within)

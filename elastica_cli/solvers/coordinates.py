@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes, stretch_matrix
 
+_FAR = 1e30
+
 
 class Coordinates:
     """Opponent axes, or else the channels themselves with their differences stretched.
@@ -28,6 +30,7 @@ class Coordinates:
         self.turn = np.eye(axes) if on_opponent_axes else opponent_axes(axes).T
         self._to_axes = rotation * self.stretch[:, None] / unit
         self._to_channels = opponent_axes(axes).T @ rotation / unit
+        self._from_channels = rotation.T @ opponent_axes(axes) * unit
         self.to_colours = rotation.T / self.stretch * unit @ self.turn.T
 
     def on_axes(self, planes: NDArray) -> NDArray:
@@ -35,6 +38,15 @@ class Coordinates:
 
     def unstretched(self, planes: NDArray) -> NDArray:
         return mix_channels(self._to_channels, planes - self.level)
+
+    def bound(self, values: NDArray | None, side: int) -> NDArray:
+        """A floor (`side` −1) or a ceiling (1) for each channel, unstretched. None is far away."""
+        if values is None:
+            return np.full(len(self.stretch), side * _FAR, np.float32)
+        return self.unstretched(values[:, None, None]).ravel().astype(np.float32)
+
+    def colours_of_unstretched(self, planes: NDArray) -> NDArray:
+        return mix_channels(self._from_channels, planes) + self.level
 
     def colours(self, planes: NDArray) -> NDArray:
         return mix_channels(self.to_colours, planes) + self.level

@@ -25,7 +25,6 @@ from elastica_cli.solvers.threads import Workers
 
 # A blur evens out weights that lie within this factor, so that the largest can stand for all.
 _EVEN_WEIGHTS = 33
-_NO_FLOOR = -1e30
 
 
 class Passes(Protocol):
@@ -60,8 +59,10 @@ COMPILED_PASSES: dict[type, type] = {Blur: CompiledBlur}
 def has_one_curvature(problem: Problem) -> bool:
     """Whether one number can stand for the data term's curvature, which allows a quicker step."""
     weights = problem.weights
-    if problem.floor is not None or weights is None:
-        return problem.floor is None
+    if problem.floor is not None or problem.clipped is not None:
+        return False
+    if weights is None:
+        return True
     if problem.operator.is_pointwise or len(weights) > 1:
         return False
     return bool(weights.max() < _EVEN_WEIGHTS * weights.min())
@@ -89,9 +90,7 @@ class DataTerm:
             scale, self.curvature = 1 / eta, _diagonal_bound(problem)
             self._curvatures = new_canvas(*self.curvature.shape)
             np.divide(self.curvature, eta, out=canvases.picture(self._curvatures))
-            self._floor = np.full(len(data), _NO_FLOOR, np.float32)
-            if problem.floor is not None:
-                self._floor[:] = coordinates.unstretched(problem.floor[:, None, None]).ravel()
+            self._floor = coordinates.bound(problem.floor, -1)
             self._zeros = canvases.picture(new_canvas(1, *self.curvature.shape[1:]))[0]
         if not operator.is_pointwise:
             self._passes = COMPILED_PASSES.get(type(operator), PlainPasses)(operator, data, scale)
@@ -115,7 +114,7 @@ class DataTerm:
 
     def _linearise(self, passes: Passes) -> NDArray:
         """Write the target. Returns Σ w·(Au − f)² over the core, and over all."""
-        canvases, weights = self._canvases, self._problem.weights
+        canvases, weights, clipped = self._canvases, self._problem.weights, self._problem.clipped
         scene, target = canvases.picture(canvases.current), canvases.picture(canvases.target)
         planes, residual = range(len(scene)), passes.residual
         if self._coordinates.on_opponent_axes:
@@ -129,6 +128,8 @@ class DataTerm:
             return self._coordinates.stretch**-2 @ self._workers.map(one_axis, planes)
 
         def one_channel(channel: int) -> tuple[float, float]:
+            if clipped is not None:
+                np.minimum(residual[channel], 0, out=residual[channel], where=clipped[channel])
             own = None if weights is None else weights[channel % len(weights)]
             squares = self._weigh(residual[channel], own)
             passes.back_project(channel, self._zeros, target[channel])

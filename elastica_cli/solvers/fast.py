@@ -44,10 +44,17 @@ class Fast:
     """`axes` is how many opponent axes carry anything: 1 for a grey image, however it is stored.
 
     If `nonmonotone`, the energy may swing a little, as a tile's does while the whole image's falls.
+    `start` is a scene from which to undo a blur. It must respect the floor.
     """
 
     def __init__(
-        self, problem: Problem, axes: int, workers: Workers, *, nonmonotone: bool = False
+        self,
+        problem: Problem,
+        axes: int,
+        workers: Workers,
+        *,
+        nonmonotone: bool = False,
+        start: NDArray | None = None,
     ) -> None:
         self._problem, self._workers = problem, workers
         self._allowed_rise, self.stepped_back = _SWING if nonmonotone else _ROUNDING, False
@@ -58,7 +65,7 @@ class Fast:
         shape = (axes, *scene_shape(problem.operator, observed))
         self._canvases = canvases = Canvases(shape, model, problem.core, workers)
         self._samples = len(observed) * canvases.picture(canvases.current)[0][problem.core].size
-        self.data_term = DataTerm(problem, self._coordinates, canvases, self._start(), workers)
+        self.data_term = DataTerm(problem, self._coordinates, canvases, self._start(start), workers)
         self._step = _STEP if axes > 1 else _GREY_STEP
         self._sweeps, self._squared_change, self.gathering_speed = 0, 0.0, True
         self._energy, self._merit = self._sweep(at_rest=True)
@@ -95,7 +102,7 @@ class Fast:
         floor = self._problem.floor
         return scene if floor is None else np.maximum(scene, floor[:, None, None], out=scene)
 
-    def _start(self) -> NDArray:
+    def _start(self, start: NDArray | None) -> NDArray:
         """Write the first iterate. Returns the observation in the canvases' coordinates."""
         problem, canvases, coordinates = self._problem, self._canvases, self._coordinates
         current, pointwise = canvases.picture(canvases.current), problem.operator.is_pointwise
@@ -106,6 +113,8 @@ class Fast:
         if pointwise:
             planes = (canvases.target, canvases.current, canvases.previous)
             start_denoising(*planes, current.shape[2], problem.model, self._workers)
+        elif start is not None:
+            self._in_bands(coordinates.on_axes, start, current)
         else:
             current[:] = start_inverting(data, problem.operator, problem.model)
         if not coordinates.on_opponent_axes:
@@ -113,7 +122,7 @@ class Fast:
                 self._in_bands(
                     partial(mix_channels, coordinates.turn), planes_on_axes, planes_on_axes
                 )
-        if problem.floor is not None:
+        if problem.floor is not None and start is None:
             current[:] = mix_channels(coordinates.turn, coordinates.on_axes(self.scene()))
         return data
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.energy import EVERYWHERE, Model, Region
@@ -22,6 +24,8 @@ class Problem:
     weights: NDArray | None = None
     # For each channel, a value below which u may not go.
     floor: NDArray | None = None
+    # For each channel, the value from which a sample counts as clipped: Au may exceed it freely.
+    ceiling: NDArray | None = None
     # What is logged: a tile without its overlap, in the scene and in the observation.
     core: Region = EVERYWHERE
     observed_core: Region = EVERYWHERE
@@ -30,8 +34,11 @@ class Problem:
         return self.operator.extend(self.observed)
 
     def residual(self, scene: NDArray) -> NDArray:
-        """Au − f."""
-        return self.operator.apply(scene) - self.observed
+        """Au − f, but 0 where Au exceeds a clipped sample."""
+        residual = self.operator.apply(scene) - self.observed
+        if self.clipped is not None:
+            np.minimum(residual, 0, out=residual, where=self.clipped)
+        return residual
 
     def counted(self, residual: NDArray) -> NDArray:
         """The samples whose squares make up the logged fidelity."""
@@ -41,6 +48,14 @@ class Problem:
     def back_project(self, residual: NDArray) -> NDArray:
         """Aᵀ(weights·residual): η times the gradient of the data term."""
         return self.operator.adjoint(residual if self.weights is None else self.weights * residual)
+
+    @cached_property
+    def clipped(self) -> NDArray | None:
+        """Which samples are, if any is."""
+        if self.ceiling is None:
+            return None
+        clipped = self.observed >= self.ceiling[:, None, None]
+        return clipped if clipped.any() else None
 
     @property
     def greatest_curvature(self) -> float:

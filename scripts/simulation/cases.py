@@ -28,6 +28,8 @@ from simulation.captures import capture
 SIDE = 160
 # In dB, if every pixel of the flat areas were a speckle.
 SPECKLE_PRICE = 45
+# How many times an error counts where a deblurred scene should be smooth, as ripples show there.
+RIPPLE_WEIGHT = 8
 
 
 @dataclass
@@ -37,11 +39,16 @@ class Case:
     restoration: Restoration
 
     def score(self, restoration: Restoration, problem: Problem, scene: NDArray) -> float:
-        """PSNR, less a price for the speckles of plain denoising, which the eye minds more."""
+        """PSNR, less a price for speckles and ripples, which the eye minds more."""
         image = np.moveaxis(restoration.finish(problem, scene, Workers()), 0, 2)
         noise = restoration.noise
-        if noise is None or not problem.operator.is_pointwise or restoration.resolved.refine:
+        if noise is None or restoration.resolved.refine:
             return psnr(image, self.clean)
+        if not problem.operator.is_pointwise:
+            detail = np.abs(self.clean - scenes.smoothed(self.clean, 2)).mean(axis=2)
+            smooth = ndimage.maximum_filter(detail, 5) < 0.7 * noise.sigma
+            errors = np.square(image.clip(0, 1) - self.clean).mean(axis=2)
+            return float(-10 * np.log10(np.mean(errors * np.where(smooth, RIPPLE_WEIGHT, 1))))
         if not hasattr(self, "flat"):
             self.flat = ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * noise.sigma
         speckles = np.sum(_spikes(image)[self.flat] > 0.6 * noise.sigma) / (self.flat.sum() + 2000)
@@ -70,7 +77,8 @@ def _noisy(rule: str, photos: list[Image.Image], random: Generator) -> tuple[NDA
 def _blurred(
     photos: list[Image.Image], kernel: NDArray, random: Generator
 ) -> tuple[NDArray, Observation]:
-    clean = scenes.photograph(photos, SIDE, random, random.choice([0.6, 1, 2]))
+    clean = scenes.photograph(photos, SIDE, random, random.choice([0.6, 1, 1, 2]))
+    clean = scenes.drawing(SIDE, random) if random.random() < 0.15 else clean
     clean = clean.mean(axis=2, keepdims=True) if random.random() < 0.4 else clean
     blurred = signal.fftconvolve(clean, kernel[..., None], "valid")
     top, left = ((size - 1) // 2 for size in kernel.shape)

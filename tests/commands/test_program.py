@@ -103,7 +103,6 @@ def test_shell_completion(monkeypatch, capsys, words, offer):
         ("denoise - -o out", 2, ["standard input", "out.png"]),
         ("denoise - -o b.png", 1, ["standard input", "empty"]),
         ("denoise - -o b.png --scheduler x", 2, ["--scheduler", "pipe"]),
-        ("deblur a.png -o b.png", 2, ["--kernel"]),
         ("deblur a.png -o b.png --kernel gone.npy", 2, ["gone.npy", "motion:"]),
         ("deblur a.png -o b.png --kernel disk:40", 2, ["a.png", "larger than"]),
         ("addnoise a.png -o b.png", 2, ["--gaussian"]),

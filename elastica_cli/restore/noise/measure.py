@@ -47,6 +47,8 @@ class Request:
     blurred: bool = False
     # Each channel has its own gaps, so the colours cannot be turned.
     gaps_by_channel: bool = False
+    # An estimated kernel's error, which counts as more noise.
+    kernel_error: float = 0.0
 
 
 def measure_noise(survey: Survey, request: Request) -> Measurement:
@@ -78,7 +80,7 @@ def measure_noise(survey: Survey, request: Request) -> Measurement:
         _rms(fit[0], survey.channels(run)) ** 2 for run, fit in zip(runs, fits, strict=True)
     ]
     measured = math.sqrt(np.average(variances, weights=[run.stop - run.start for run in runs]))
-    sigma = request.sigma or significant(measured)
+    sigma = request.sigma or significant(math.hypot(measured, request.kernel_error))
     parts = []
     for run, (levels, present) in zip(runs, fits, strict=True):
         levels = levels.scaled(sigma / measured)
@@ -87,7 +89,10 @@ def measure_noise(survey: Survey, request: Request) -> Measurement:
             model = replace(model, outliers=Outliers.among(given.blocks[run], levels))
         parts.append(
             Part(
-                run if len(runs) > 1 else slice(None), model, levels, present or bool(request.sigma)
+                run if len(runs) > 1 else slice(None),
+                model,
+                levels,
+                present or bool(request.sigma or request.kernel_error),
             )
         )
     return Measurement(tuple(parts), sigma, request.kind, found)

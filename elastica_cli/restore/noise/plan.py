@@ -88,6 +88,7 @@ def measurement_for(
         step,
         blurred,
         by_channel,
+        degradation.error,
     )
     if uniform:
         return _uniform(source, request)
@@ -104,7 +105,7 @@ def measurement_for(
 def _uniform(source: Source, request: Request) -> Measurement:
     """Its blocks cannot step over scattered gaps, and it knows nothing of outliers."""
     sigma, outliers = request.sigma, None
-    if source.missing is not None or request.outliers != "keep":
+    if source.missing is not None or request.outliers != "keep" or request.kernel_error:
         survey = Survey.of(source)
         measured = measure_noise(survey, request)
         sigma, outliers = measured.sigma, measured.outliers_of_all(survey)

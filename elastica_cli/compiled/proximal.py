@@ -1,0 +1,163 @@
+"""The local half of a round of `solvers.admm`, which states it. Its twin is in the tests.
+
+All arrays lie on a periodic grid whose rows are whole lanes, and hold the channels in units of √α.
+"""
+
+from __future__ import annotations
+
+from elastica_cli.compiled.lanes import (
+    Floats,
+    Lanes,
+    inlined,
+    larger,
+    load,
+    masked,
+    splat,
+    sqrt,
+    store,
+)
+from elastica_cli.compiled.layout import LANES
+
+Grid = tuple[int, int, int]  # channels, height, width
+Tuning = tuple[float, float, float, float, float]  # chroma, stiffness, penalty, rescale, relaxation
+
+
+@inlined
+def carried(q: Lanes, z: Lanes, relaxation: float, rescale: float) -> Lanes:
+    """The state t. Its part q − z is a multiplier over the penalty, and follows its change."""
+    return z - relaxation * z + rescale * (q - z)
+
+
+@inlined
+def shrinkage(
+    xx: Lanes, xy: Lanes, yy: Lanes, stiffness: float, penalty: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The symmetric matrix that shrinks the singular values of a Jacobian with this Gram matrix."""
+    half, skew = (xx + yy) / 2, (xx - yy) / 2
+    gap = sqrt(skew * skew + xy * xy) + 1e-12
+    steep, gentle = sqrt(larger(half + gap, 1e-12)), sqrt(larger(half - gap, 1e-12))
+    across = larger(splat(penalty) / (splat(penalty) + stiffness), 1 - 1 / (penalty * steep))
+    length = sqrt(1 + across * steep * across * steep)
+    along = larger(penalty / (length + penalty + stiffness - 1), 1 - length / (penalty * gentle))
+    mean, turn = (across + along) / 2, (across - along) / (2 * gap)
+    return mean + turn * skew, turn * xy, mean - turn * skew
+
+
+@inlined
+def slope_row(
+    u: Floats,
+    slopes: Floats,
+    pull: Floats,
+    lines: Floats,
+    grid: Grid,
+    y: int,
+    d: int,
+    tuning: Tuning,
+) -> None:
+    """`lines` has the row of each channel between ghost lanes, and then as many rows of flux."""
+    channels, height, width = grid
+    chroma, stiffness, penalty, rescale, relaxation = tuning
+    plane, line = height * width, width + 2 * LANES
+    row, ahead = y * width, (y + d + height) % height * width
+    down, along = (1 - d) * channels * plane, (2 - d) * channels * plane
+    squared, fluxes = splat(chroma) * chroma, channels * line + LANES
+    excess = (squared - 1) / channels
+    for x in range(0, width, LANES):
+        xx = xy = yy = sum_x = sum_y = splat(0)
+        for k in range(channels):
+            i, j = k * plane + row + x, k * line + LANES + x
+            qx = relaxation * (load(lines, j + d) - load(lines, j)) + load(slopes, along + i)
+            qy = relaxation * (load(u, k * plane + ahead + x) - load(lines, j))
+            qy += load(slopes, down + i)
+            store(slopes, along + i, qx)
+            store(slopes, down + i, qy)
+            xx, xy, yy, sum_x, sum_y = (
+                xx + qx * qx,
+                xy + qx * qy,
+                yy + qy * qy,
+                sum_x + qx,
+                sum_y + qy,
+            )
+        # Stretching the colours commutes with the shrinkage, so only its ends need it.
+        mxx, mxy, myy = shrinkage(
+            squared * xx - excess * sum_x * sum_x,
+            squared * xy - excess * sum_x * sum_y,
+            squared * yy - excess * sum_y * sum_y,
+            stiffness,
+            penalty,
+        )
+        grey_x = excess * (2 * (mxx * sum_x + mxy * sum_y) - sum_x)
+        grey_y = excess * (2 * (mxy * sum_x + myy * sum_y) - sum_y)
+        for k in range(channels):
+            i, j = k * plane + row + x, k * plane + ahead + x
+            qx, qy = load(slopes, along + i), load(slopes, down + i)
+            dx, dy = mxx * qx + mxy * qy, mxy * qx + myy * qy
+            store(slopes, along + i, carried(qx, dx, relaxation, rescale))
+            store(slopes, down + i, carried(qy, dy, relaxation, rescale))
+            flux_x = (squared * (2 * dx - qx) - grey_x) * penalty / 2
+            flux_y = (squared * (2 * dy - qy) - grey_y) * penalty / 2
+            store(lines, fluxes + k * line + x, flux_x)
+            store(pull, i, load(pull, i) - flux_x - flux_y)
+            store(pull, j, load(pull, j) + flux_y)
+    for k in range(channels):
+        at = fluxes + k * line
+        lines[at - 1], lines[at + width] = lines[at + width - 1], lines[at]
+        for x in range(0, width, LANES):
+            i = k * plane + row + x
+            store(pull, i, load(pull, i) + load(lines, at + x - d))
+
+
+def proximal(
+    u: Floats,
+    blurred: Floats,
+    observed: Floats,
+    weights: Floats,
+    floor: Floats,
+    ceiling: Floats,
+    slopes: Floats,
+    fits: Floats,
+    bounded: Floats,
+    pull: Floats,
+    lines: Floats,
+    channels: int,
+    height: int,
+    width: int,
+    weights_plane: int,
+    chroma: float,
+    stiffness: float,
+    penalty: float,
+    rescale: float,
+    relaxation: float,
+    fit_share: float,
+    floor_penalty: float,
+) -> None:
+    """Advance the three states, and write what the Fourier step aims for.
+
+    The states are `slopes` (2 stencils × 2 directions × C planes), `fits` and `bounded`. `blurred`
+    goes from Ku to its aim, and `pull` gets the aims of the slopes and the floor, on the scene.
+    `fit_share` is ημ, and `weights_plane` is 0 if all channels have the same weights. `rescale` is
+    this round's penalty over the next one's.
+    """
+    plane, line = height * width, width + 2 * LANES
+    for k in range(channels):
+        for x in range(0, plane, LANES):
+            i = k * plane + x
+            sample, q = load(observed, i), relaxation * load(blurred, i) + load(fits, i)
+            miss = larger(sample - q, masked(ceiling[k] - sample, sample - q))
+            weight = load(weights, k * weights_plane + x)
+            z = q + weight / (weight + fit_share) * miss
+            store(fits, i, carried(q, z, relaxation, rescale))
+            store(blurred, i, 2 * z - q)
+            q = relaxation * load(u, i) + load(bounded, i)
+            z = larger(q, floor[k])
+            store(bounded, i, carried(q, z, relaxation, rescale))
+            store(pull, i, floor_penalty * (2 * z - q))
+    tuning = (chroma, stiffness, penalty, rescale, relaxation)
+    for y in range(height):
+        for k in range(channels):
+            at, row = k * line + LANES, k * plane + y * width
+            for x in range(0, width, LANES):
+                store(lines, at + x, load(u, row + x))
+            lines[at - 1], lines[at + width] = u[row + width - 1], u[row]
+        for stencil in range(2):
+            slope_row(u, slopes, pull, lines, (channels, height, width), y, 1 - 2 * stencil, tuning)

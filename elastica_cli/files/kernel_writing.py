@@ -1,0 +1,35 @@
+"""Save a kernel in a form that `kernels.load_kernel` reads."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.errors import SettingsError
+from elastica_cli.files.atomic import atomic_write
+
+_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
+KERNEL_SUFFIXES = (".npy", *_SEPARATORS, ".png", ".tif", ".tiff")
+
+
+def write_kernel(path: Path, kernel: NDArray) -> None:
+    """Arrays and text are exact. Images are scaled to their peak: 16 bits in a PNG, else floats."""
+    suffix = path.suffix.lower()
+    if suffix == ".png" and kernel.min() < 0:
+        raise SettingsError(f"{path}: a PNG cannot hold this kernel's negative weights; use .tif")
+    with atomic_write(path) as stream:
+        if suffix == ".npy":
+            np.save(stream, kernel)
+        elif suffix in _SEPARATORS:
+            rows = (_SEPARATORS[suffix].join(map(repr, row)) + "\n" for row in kernel.tolist())
+            stream.write("".join(rows).encode())
+        else:
+            from PIL import Image
+
+            scaled = kernel / kernel.max()
+            if suffix == ".png":
+                Image.fromarray(np.rint(65535 * scaled).astype(np.uint16)).save(stream, "PNG")
+            else:
+                Image.fromarray(scaled.astype(np.float32)).save(stream, "TIFF")

@@ -1,0 +1,146 @@
+"""Rounds of the alternating direction method of multipliers, which bring deblurring close.
+
+Descent needs a hundred steps for the frequencies that a blur nearly erases. Here the slopes ∇u, the
+fit Ku and the bounded scene each get a copy z, and a round has two halves:
+
+    q = λ·(∇u, Ku or u) + t,    z = prox(q),    t = q − λz                    routine `proximal`
+    (ρS²∇ᵀ∇ + μKᵀK + ν)u = ρS²∇ᵀ(2z − q) + μKᵀ(2z − q) + ν(2z − q)            routine `spectra`
+
+S stretches colour differences by `chroma`. The slopes' prox is about that of the area, which is
+√((1 + s₁²)(1 + s₂²)) in the singular values of S∇u. The curvature term only stiffens flat parts.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.compiled.layout import LANES, aligned_zeros
+from elastica_cli.compiled.loader import load_routine
+from elastica_cli.model.blur import Blur, continued, kernel_margins, transfer_function
+from elastica_cli.model.differences import Spectral
+from elastica_cli.model.operators import scene_shape
+from elastica_cli.solvers.coordinates import Coordinates
+from elastica_cli.solvers.extrapolation import extrapolate
+from elastica_cli.solvers.problem import Problem
+from elastica_cli.solvers.threads import Workers
+
+ADMM_ROUTINES = ("proximal", "spectra")
+# λ; and ημ and ν over ρ.
+RELAXATION, FIT_SHARE, FLOOR_SHARE = 1.7, 0.8, 0.3
+# Of the quadratic regulariser that continues the picture: edges are softer than flat parts.
+_OUTSIDE_STIFFNESS = 0.3
+
+
+class Admm:
+    """Works on the channels in units of √α, on a periodic grid that holds the whole scene."""
+
+    def __init__(self, problem: Problem, axes: int, workers: Workers) -> None:
+        from scipy import fft
+
+        assert isinstance(problem.operator, Blur)
+        kernel, model = problem.operator.kernel, problem.model
+        self._model, self._threads = model, workers.count
+        self._coordinates = coordinates = Coordinates(problem.observed, model, axes, True)
+        observed = coordinates.unstretched(problem.observed).astype(np.float32, copy=False)
+        weights = np.ones_like(observed[:1]) if problem.weights is None else problem.weights
+        (above, below), (left, right) = margins = kernel_margins(kernel)
+        height, width = scene_shape(problem.operator, observed)
+        self._scene = np.s_[:, :height, :width]
+        if model.boundary == "periodic":
+            # The image is continued by itself, beyond the reach of the grid's own border.
+            rim = 2 * max(kernel.shape)
+            rims = ((0, 0), (rim, rim), (rim, rim))
+            observed, weights = np.pad(observed, rims, "wrap"), np.pad(weights, rims, "wrap")
+            top, start = above + rim, left + rim
+            self._scene = np.s_[:, top : top + height, start : start + width]
+        height, width = observed.shape[1:]
+        self._grid = grid = (
+            fft.next_fast_len(above + height + below),
+            LANES * fft.next_fast_len(math.ceil((left + width + right) / LANES), real=True),
+        )
+        self._transfer = transfer_function(kernel.astype(np.float32), grid)
+        self._minus_laplacian = Spectral(grid, "periodic").minus_laplacian.astype(np.float32)
+        self._stiffness = 1 + 2 * model.beta / model.alpha
+        self._floor_share = 0.0 if problem.floor is None else FLOOR_SHARE
+        self.arrays = arrays = {
+            "observed": continued(observed, grid, margins),
+            "weights": aligned_zeros(len(weights), *grid),
+            "floor": coordinates.bound(problem.floor, -1),
+            "ceiling": coordinates.bound(problem.ceiling, 1),
+            "slopes": aligned_zeros(4, axes, *grid),
+            "fits": aligned_zeros(axes, *grid),
+            "bounded": aligned_zeros(axes, *grid),
+            "pull": aligned_zeros(axes, *grid),
+            "lines": aligned_zeros(2 * axes, grid[1] + 2 * LANES),
+        }
+        frame, inside = (
+            np.s_[..., above : above + height, left : left + width],
+            np.zeros(grid, bool),
+        )
+        arrays["weights"][frame], inside[frame] = weights, True
+
+        # With t = 0, the first q is λu. That is to be the minimiser for a flat metric.
+        aim = fft.rfft2(arrays["observed"], workers=self._threads)
+        extrapolate(
+            aim, self._transfer, model.eta * _OUTSIDE_STIFFNESS * self._minus_laplacian, inside
+        )
+        aim /= RELAXATION
+        self._solve(np.zeros(aim.shape, aim.dtype), aim, self._stiffness, 1, 0)
+
+    def scene(self) -> NDArray:
+        """After at least one round."""
+        return self._coordinates.colours_of_unstretched(self.u[self._scene])
+
+    def step(self, penalty: float, next_penalty: float) -> None:
+        """One round, at this ρ."""
+        from scipy import fft
+
+        channels, height, width = self.u.shape
+        fit_share, floor_penalty = FIT_SHARE * penalty, self._floor_share * penalty
+        load_routine("proximal")(
+            **self.arrays,
+            u=self.u,
+            blurred=self.blurred,
+            channels=channels,
+            height=height,
+            width=width,
+            weights_plane=height * width * (len(self.arrays["weights"]) > 1),
+            chroma=self._model.chroma,
+            stiffness=self._stiffness,
+            penalty=penalty,
+            rescale=penalty / next_penalty,
+            relaxation=RELAXATION,
+            fit_share=fit_share,
+            floor_penalty=floor_penalty,
+        )
+        pull = fft.rfft2(self.arrays["pull"], workers=self._threads)
+        aim = fft.rfft2(self.blurred, workers=self._threads)
+        self._solve(pull, aim, penalty, fit_share, floor_penalty)
+
+    def _solve(
+        self, pull: NDArray, aim: NDArray, penalty: float, fit_share: float, floor_penalty: float
+    ) -> None:
+        from scipy import fft
+
+        load_routine("spectra")(
+            pull=pull.view(np.float32),
+            aim=aim.view(np.float32),
+            transfer=self._transfer.view(np.float32),
+            minus_laplacian=self._minus_laplacian,
+            channels=len(pull),
+            count=pull[0].size,
+            chroma=self._model.chroma,
+            penalty=penalty,
+            fit_penalty=fit_share / self._model.eta,
+            floor_penalty=floor_penalty,
+        )
+
+        def inverse(spectrum: NDArray) -> NDArray:
+            # One axis at a time, the first transform needs no array of its own.
+            down = fft.ifft(spectrum, axis=1, overwrite_x=True, workers=self._threads)
+            return fft.irfft(down, self._grid[1], workers=self._threads)
+
+        self.u, self.blurred = inverse(pull), inverse(aim)

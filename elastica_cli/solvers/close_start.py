@@ -1,0 +1,78 @@
+"""How many rounds of `admm` an image needs, and how far to believe it near clipped lights."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.solvers.admm import Admm
+from elastica_cli.solvers.problem import Problem
+from elastica_cli.solvers.threads import Workers
+
+# The penalty rises, so that steep edges take shape first and faint texture last.
+_FIRST_PENALTY, _LAST_PENALTY = 0.12, 0.35
+# Enough for this contrast, in units of √α. More contrast needs more rounds, from a lower penalty.
+_ROUNDS, _USUAL_CONTRAST, _MOST_ROUNDS = 7, 42, 100
+# Stars are slowest to shrink. They stand out by this many mean deviations, and this many √α.
+_STAR_PROMINENCE, _STAR_CONTRAST = 30, 100
+# A light exceeds the ceiling by this share of the range, and has this share of its trail clipped.
+_LIGHT_EXCESS, _CLIPPED_TRAIL = 0.5, 0.05
+# The share of a light's glare by which the regulariser may miss the samples under it.
+_GLARE_SLACK, _ROUNDS_WITH_LIGHTS = 0.2, 30
+
+
+def close_start(
+    problem: Problem, axes: int, workers: Workers, on_round: Callable[[float], None]
+) -> tuple[Problem, NDArray]:
+    """The problem, with less weight under the glare of clipped lights, and a scene for it."""
+    rounds = _rounds(problem)
+    scene = _approach(problem, rounds, axes, workers, on_round)
+    if (glare := _glare(problem, scene)) is not None:
+        # A light's true height is lost, and any error in it would spread as ripples.
+        model = problem.model
+        trust = 1 / (1 + glare * (_GLARE_SLACK / (model.eta * math.sqrt(model.alpha))))
+        weights = trust if problem.weights is None else trust * problem.weights
+        problem = replace(problem, weights=weights.astype(np.float32))
+        rounds = max(rounds, _ROUNDS_WITH_LIGHTS)
+        scene = _approach(problem, rounds, axes, workers, on_round)
+    return problem, scene
+
+
+def _rounds(problem: Problem) -> int:
+    sampled = problem.observed[:, ::3, ::3]
+    deviations = np.abs(sampled - sampled.mean(axis=(1, 2), keepdims=True))
+    contrast = float(np.ptp(sampled, axis=(1, 2)).max()) / math.sqrt(problem.model.alpha)
+    if contrast > _STAR_CONTRAST and deviations.max() > _STAR_PROMINENCE * deviations.mean():
+        return _MOST_ROUNDS
+    return min(round(_ROUNDS * max(contrast / _USUAL_CONTRAST, 1) ** 0.7), _MOST_ROUNDS)
+
+
+def _approach(
+    problem: Problem, rounds: int, axes: int, workers: Workers, on_round: Callable[[float], None]
+) -> NDArray:
+    admm = Admm(problem, axes, workers)
+    penalties = np.geomspace(_FIRST_PENALTY * _ROUNDS / rounds, _LAST_PENALTY, rounds + 1).tolist()
+    for done in range(rounds):
+        admm.step(*penalties[done : done + 2])
+        on_round((done + 1) / rounds)
+    scene = admm.scene()
+    if problem.floor is not None:
+        np.maximum(scene, problem.floor[:, None, None], out=scene)
+    return scene
+
+
+def _glare(problem: Problem, scene: NDArray) -> NDArray | None:
+    """1×H×W: what lights far above the ceiling add to each sample. None if there are none."""
+    if problem.ceiling is None or problem.clipped is None:
+        return None
+    span = problem.ceiling - problem.observed.min(axis=(1, 2))
+    excess = (scene - (problem.ceiling + _LIGHT_EXCESS * span)[:, None, None]).max(axis=0)[None]
+    if excess.max() <= 0:
+        return None
+    clipped = np.any(problem.clipped, axis=0, keepdims=True).astype(np.float32)
+    lights = excess.clip(0) * (problem.operator.adjoint(clipped) > _CLIPPED_TRAIL)
+    return problem.operator.apply(lights).clip(0) if lights.any() else None
