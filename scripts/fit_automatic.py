@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from simulation.captures import KINDS
 from simulation.cases import Case, cases_for
 
 from elastica_cli.restore import automatic
@@ -24,7 +25,7 @@ from elastica_cli.solvers.threads import Workers
 SPREAD = 0.4
 MAX_ITER = 200
 # A hundred more iterations must buy this many dB.
-PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "deblur": 1.0}
+PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "mosaic": 0.25, "deblur": 1.0}
 # Keeps a round within the range where its curvature holds, and keeps useless coefficients small.
 LEAST_CURVATURE, SIZE_PENALTY = 0.12, 0.3
 # In dB per unit. A few crops with very steep scores must not decide.
@@ -37,12 +38,17 @@ def free_weights(rule: str) -> list[int]:
     return [index for index in free if index != 3 or colour == "colour"]
 
 
+def features_of(case: Case) -> NDArray:
+    assert case.restoration.noise is not None
+    return automatic.features(case.restoration.noise, case.restoration.degradation)
+
+
 def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, ...]:
     """The features, the score's slope and height, some directions and the bends along them."""
     task, name = rule.split()[:2]
     present, free = case.restoration, free_weights(rule)
     assert present.noise is not None
-    features = automatic.features(present.noise, present.degradation)
+    features = features_of(case)
     centre, problem = (
         automatic.bounded(coefficients @ features),
         present.problem(whole(present.source.shape)),
@@ -117,6 +123,7 @@ def main() -> None:
     parser.add_argument(
         "--features", nargs="+", choices=automatic.FEATURES, default=automatic.FEATURES
     )
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=(), help="of noise")
     parser.add_argument("--crops", type=int, default=400)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)
@@ -126,9 +133,12 @@ def main() -> None:
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for rule in [rule for rule in rules if rule.endswith(arguments.rules)]:
             coefficients = np.array([rules[rule][weight] for weight in automatic.FITTED], float)
-            cases = cases_for(rule, arguments.photos, arguments.crops)
+            cases = cases_for(rule, arguments.photos, arguments.crops, kinds=arguments.kinds)
+            cases = [case for case in cases if features_of(case)[fitted].any()]
             for _ in range(arguments.rounds):
                 coefficients = improve(rule, coefficients, cases, fitted, pool)
+            # Read anew, as another run may have fitted another rule meanwhile.
+            rules = json.loads(automatic.COEFFICIENTS.read_text(encoding="utf-8"))
             rules[rule] = dict(zip(automatic.FITTED, coefficients.round(3).tolist(), strict=True))
             save(rules)
 

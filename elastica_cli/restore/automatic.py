@@ -36,6 +36,7 @@ FEATURES = (
     "colour_correlation",
     "broad_noise",
     "typical_detail_squared",
+    "colourless_noise",
 )
 # α/σ², β/α, η and chroma. Past these bounds the solver slows down and the picture gains nothing.
 FITTED = ("alpha", "beta", "eta", "chroma")
@@ -71,6 +72,8 @@ def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     correlation = math.log(variance / (noise.spectrum[0] @ SHARES)) / 2
     typical, mean = np.log(detail).mean(), math.log(detail.mean())
     colour = (colour_detail, correlation, colour_noise, channels)
+    # Noise without colour is hard to tell from texture.
+    colourless = float(np.interp(colour_noise, (-1.8, -1.2), (1, 0)))
     broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
     rest = (
         np.mean(detail < _FLAT),
@@ -79,7 +82,7 @@ def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
         broad,
         min(typical, 2) ** 2,
     )
-    return np.array([1, typical, mean, *colour, degradation.spread, *rest])
+    return np.array([1, typical, mean, *colour, degradation.spread, *rest, colourless])
 
 
 def working_variance(noise: NoiseModel) -> float:
@@ -117,9 +120,11 @@ def _without_ripples(logarithms: NDArray, noise: NoiseModel, spread: float) -> N
 
 def rule_name(model: str, noise: NoiseModel, degradation: Degradation) -> str:
     colour = "colour" if len(noise.spectrum) > 1 else "grey"
-    name = f"{degradation.name} {REGULARISERS[model].rule or model} {colour}"
+    row = f"{REGULARISERS[model].rule or model} {colour}"
     # The rules that most images meet have twins for camera and JPEG noise.
-    return name if noise.is_white or f"{name} correlated" not in _rules() else f"{name} correlated"
+    twins = [""] if noise.is_white else [" correlated", ""]
+    names = (f"{task} {row}{twin}" for task in (degradation.name, "denoise") for twin in twins)
+    return next(name for name in names if name in _rules())
 
 
 def bounded(logarithms: NDArray) -> NDArray:

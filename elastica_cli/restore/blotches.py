@@ -21,6 +21,8 @@ BLOTCH_REACH = 20
 # For each halving, the factor on the noise's variance in brightness and in colour.
 # `scripts/fit_blotches.py` searches for them.
 NOISE_FACTORS = np.array([[0.8, 4.8], [0.6, 2.0], [0.6, 2.0]])
+# White noise has little in its broad bands, and the solve has taken most of that.
+_WHITE_SHARE = 0.25
 
 
 def has_blotches(noise: NoiseModel) -> bool:
@@ -35,6 +37,7 @@ def without_blotches(
     rotation = opponent_axes(len(scene))[:axes]
     small = halved(scene - scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True))
     density = noise.density(GRID, GRID) * strength / unit**2
+    density *= _WHITE_SHARE if noise.is_white else 1
     change = _correction(
         mix_channels(rotation / unit, small).astype(np.float32), density, 0, workers
     )

@@ -8,7 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import SettingsError
+from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.noise.survey import Survey
 from elastica_cli.restore.observation import Observation
+from elastica_cli.settings import Settings
+
+
+def is_taken_for_mosaic(
+    observation: Observation, settings: Settings, degradation: Degradation
+) -> bool:
+    mosaic = settings.mosaic or ("none" if settings.by_hand else "auto")
+    if mosaic == "bayer" and not degradation.is_pointwise:
+        raise SettingsError("mosaic: a mosaic cannot be deblurred; develop it first")
+    if mosaic != "auto" or not degradation.is_denoising:
+        return mosaic == "bayer" and degradation.is_denoising
+    height, width, channels = np.atleast_3d(observation.samples).shape
+    if channels > 1 or min(height, width) < 2:
+        return False
+    source = observation.source(*observation.gaps(inpainting=False))
+    return observation.is_mosaic or Survey.of(source).is_mosaic()
 
 
 def split_mosaic(observation: Observation) -> Observation:

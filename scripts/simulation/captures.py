@@ -84,7 +84,7 @@ def capture(photos: list[Image.Image], side: int, random: Generator, kind: str =
 
 def _scene(photos: list[Image.Image], side: int, random: Generator, kind: str) -> NDArray:
     if random.random() < {"photons": 0.25, "white": 0.05, "none": 0.04}.get(kind, 0):
-        return scenes.mosaic_planes(photos, side, random)
+        return np.delete(scenes.mosaic_planes(photos, side, random), random.integers(4), axis=2)
     if kind == "camera" and random.random() < 0.75:
         clean = scenes.photograph(photos, side, random, log_uniform(random, 1, 5))
         clean = clean * min(log_uniform(random, 0.12, 3), 1)

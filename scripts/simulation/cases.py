@@ -1,6 +1,7 @@
 """The degraded crops on which the automatic settings and the filters are fitted."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +14,11 @@ from scipy import ndimage, signal
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.model.quality import psnr
 from elastica_cli.restore.automatic import rule_name
-from elastica_cli.restore.degradations import blurring_or_noise
+from elastica_cli.restore.degradations import MOSAIC_NOISE, blurring_or_noise
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.noise.plan import measurement_for
 from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.pipeline import plan
+from elastica_cli.restore.planning import plan
 from elastica_cli.restore.restoration import Restoration
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.problem import Problem
@@ -26,6 +27,7 @@ from simulation import noises, scenes
 from simulation.captures import capture
 
 SIDE = 160
+_CORRELATED_KINDS = ("camera",) * 6 + ("grain", "white", "white")
 # In dB, if every pixel of the flat areas were a speckle.
 SPECKLE_PRICE = 45
 # How many times an error counts where a deblurred scene should be smooth, as ripples show there.
@@ -52,7 +54,11 @@ class Case:
         if not hasattr(self, "flat"):
             self.flat = ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * noise.sigma
         speckles = np.sum(_spikes(image)[self.flat] > 0.6 * noise.sigma) / (self.flat.sum() + 2000)
-        return psnr(image, self.clean) - SPECKLE_PRICE * min(speckles, 0.01)
+        # As on a screen, the brightest few samples are white, and cannot outweigh a faint ground.
+        white = np.quantile(self.clean, 0.98) + 3 * noise.sigma
+        return psnr(np.minimum(image, white), np.minimum(self.clean, white)) - SPECKLE_PRICE * min(
+            speckles, 0.01
+        )
 
 
 def _spikes(image: NDArray) -> NDArray:
@@ -64,13 +70,15 @@ def _spikes(image: NDArray) -> NDArray:
     return np.abs(grey - grey.clip(np.minimum(second, third), np.maximum(second, third)))
 
 
-def _noisy(rule: str, photos: list[Image.Image], random: Generator) -> tuple[NDArray, Observation]:
-    kinds = (
-        ["camera"] * 6 + ["grain", "white", "white"]
-        if "correlated" in rule
-        else ["white", "photons"]
-    )
-    taken = capture(photos, SIDE, random, random.choice(kinds))
+def _noisy(
+    rule: str, photos: list[Image.Image], random: Generator, kinds: Sequence[str]
+) -> tuple[NDArray, Observation]:
+    if rule.startswith("mosaic"):
+        clean = scenes.mosaic_planes(photos, 112, random)
+        noise = noises.photons(clean, random, scenes.log_uniform(random, 20, 3000))
+        return clean, Observation((clean + noise).astype("f"))
+    usual = _CORRELATED_KINDS if "correlated" in rule else ("white", "photons")
+    taken = capture(photos, SIDE, random, random.choice(kinds or usual))
     return taken.clean, Observation(taken.observed.astype("f"), quantisation=taken.quantisation)
 
 
@@ -99,7 +107,9 @@ def _kernel(random: Generator) -> NDArray:
     return load_kernel([noises.shake(random), *shapes][random.integers(4)])
 
 
-def cases_for(rule: str, folder: Path, count: int, *, refine: bool = False) -> list[Case]:
+def cases_for(
+    rule: str, folder: Path, count: int, *, refine: bool = False, kinds: Sequence[str] = ()
+) -> list[Case]:
     """Noisy captures that this rule of the automatic settings meets."""
     photos, random = scenes.load_photos(folder), np.random.default_rng(zlib.crc32(rule.encode()))
     task, model = rule.split()[:2]
@@ -107,7 +117,9 @@ def cases_for(rule: str, folder: Path, count: int, *, refine: bool = False) -> l
     while len(cases) < count:
         kernel = _kernel(random) if task == "deblur" else None
         clean, observation = (
-            _noisy(rule, photos, random) if kernel is None else _blurred(photos, kernel, random)
+            _noisy(rule, photos, random, kinds)
+            if kernel is None
+            else _blurred(photos, kernel, random)
         )
         if "grey" in rule and clean.shape[2] > 1:
             clean, observation = (
@@ -115,6 +127,7 @@ def cases_for(rule: str, folder: Path, count: int, *, refine: bool = False) -> l
                 Observation(observation.samples[..., 1:2], quantisation=observation.quantisation),
             )
         source, degradation = observation.source(None, None), blurring_or_noise(kernel)
+        degradation = MOSAIC_NOISE if task == "mosaic" else degradation
         measurement = measurement_for(observation, source, settings, degradation)
         assert measurement is not None
         if (

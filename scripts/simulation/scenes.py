@@ -192,12 +192,12 @@ def stains(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
 
 
 def mosaic_planes(photos: list[Image.Image], side: int, random: Generator) -> NDArray:
-    """Three of a colour sensor's four planes, which share all but their finest detail."""
+    """A colour sensor's four planes, which share all but their finest detail."""
     zoom = random.choice([1, log_uniform(random, 0.5, 1), log_uniform(random, 1, 3)])
     gains = [random.uniform(0.35, 0.8), 1, random.uniform(0.35, 0.8)]
     light = photograph(photos, 2 * side, random, zoom) ** 2.2 * gains
     sites = [light[::2, ::2, 0], light[::2, 1::2, 1], light[1::2, ::2, 1], light[1::2, 1::2, 2]]
-    return np.delete(np.stack(sites, axis=2), random.integers(4), axis=2).astype(np.float32)
+    return np.stack(sites, axis=2).astype(np.float32)
 
 
 def any_scene(photos: list[Image.Image], side: int, random: Generator, rendered: float) -> NDArray:
