@@ -44,8 +44,8 @@ _LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
 _HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
 # A block is flat if it varies by less than this times the noise.
 _FLAT = 1.2
-# Over the noise. A few stars or highlights must not speak for the whole picture.
-_MOST_DETAIL = 100
+# Over the noise, and over the upper quartile: a few stars must not speak for the whole picture.
+_MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
 # The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
@@ -58,6 +58,8 @@ def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
     variance = working_variance(noise)
     detail = np.sqrt(np.clip(noise.activity[0] / variance, 0.5, _MOST_DETAIL**2))
+    if degradation.is_denoising:
+        detail = np.minimum(detail, _MOST_OVER_QUARTILE * np.quantile(detail, 0.75))
     colour_detail = colour_noise = channels = colour_correlation = 0.0
     if len(noise.spectrum) > 1:
         in_colour = noise.spectrum[1:, 1:4].mean()
