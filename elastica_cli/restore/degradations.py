@@ -50,7 +50,7 @@ class Degradation:
 
 
 NOISE = Degradation("denoise", {"alpha": 0.01, "beta": 0.005, "eta": 1.0})
-# The planes of a colour mosaic share their shapes, but not their finest detail.
+# The planes of a colour mosaic lie half a pixel apart, and lose fine detail if solved together.
 MOSAIC_NOISE = Degradation("mosaic", NOISE.defaults)
 GAPS = Degradation(
     "inpaint", {"alpha": 0.02, "beta": 0.1, "eta": 1e-4}, reach=BRIDGE_REACH // 2, keeps_known=True

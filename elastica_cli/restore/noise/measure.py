@@ -47,6 +47,8 @@ class Request:
     blurred: bool = False
     # Each channel has its own gaps, so the colours cannot be turned.
     gaps_by_channel: bool = False
+    # The channels are solved one by one, whatever they share.
+    apart: bool = False
     # An estimated kernel's error, which counts as more noise.
     kernel_error: float = 0.0
 
@@ -75,6 +77,7 @@ def measure_noise(survey: Survey, request: Request) -> Measurement:
     runs = survey.related_runs(
         np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
     )
+    runs = [slice(c, c + 1) for c in range(len(survey.blocks))] if request.apart else runs
     fits = [_levels(survey.channels(run), readings.channels(run), request) for run in runs]
     variances = [
         _rms(fit[0], survey.channels(run)) ** 2 for run, fit in zip(runs, fits, strict=True)

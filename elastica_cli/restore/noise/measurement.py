@@ -98,5 +98,7 @@ class Measurement:
             f"sigma {self.sigma:.3g}" + f" ({255 * self.sigma:.3g}/255)" * (self.sigma < 1),
         ]
         words += ["with outliers"] * self.removes_outliers
-        words += [f"in {len(self.parts)} unrelated sets of channels"] * (len(self.parts) > 1)
+        words += [f"in {len(self.parts)} sets of channels that are solved apart"] * (
+            len(self.parts) > 1
+        )
         return ", ".join(words)

@@ -56,12 +56,14 @@ class Outliers:
 
         black, white = self.ends.T.astype(planes.dtype).reshape(2, -1, *[1] * (planes.ndim - 1))
         equal = [neighbour == planes for neighbour in around]
-        on_a_line = np.any([equal[k] & equal[k + 4] for k in range(4)], axis=0)
+        beyond = _neighbours(planes, _RING)
+        goes_on = [(beyond[k] == planes) | (beyond[k + 4] == planes) for k in range(4)]
+        on_a_line = np.any([equal[k] & equal[k + 4] & goes_on[k] for k in range(4)], axis=0)
         stuck = ((planes <= black) | (planes >= white)) & (size > _STUCK * noise)
-        stuck &= (np.sum(equal, axis=0) <= (3 if self.dense else 1)) & ~on_a_line
+        stuck &= (np.sum(equal, axis=0) <= (4 if self.dense else 1)) & ~on_a_line
         stuck &= self.dense or size > _STUCK * scale / 2
 
-        ring = _sorted(_neighbours(planes, _RING))
+        ring = _sorted(beyond)
         raised = _sorted([sign * (around[k] - (ring[3] + ring[4]) / 2) for k in _BESIDE])[1]
         wings = np.where(raised > 1.5 * noise, raised, 0)
         return (lone & (wings <= _WINGS * size)) | (

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from elastica_cli.errors import SettingsError
-from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.degradations import MOSAIC_NOISE, Degradation
 from elastica_cli.restore.noise.features import jpeg_step
 from elastica_cli.restore.noise.measure import Request, measure_noise
 from elastica_cli.restore.noise.measurement import Measurement
@@ -88,6 +88,7 @@ def measurement_for(
         step,
         blurred,
         by_channel,
+        degradation is MOSAIC_NOISE,
         degradation.error,
     )
     if uniform:
