@@ -23,8 +23,6 @@ from elastica_cli.restore.noise.survey import Survey
 _FAINTEST, _FAINTEST_BLURRED = 1e-4, 5e-4
 # Values further apart than this share of the range are a drawing's colours, not rounding.
 _COARSEST_STEP = 0.02
-# Between these multiples of the negligible level, noise goes from absent to believed.
-_PRESENCE = np.log([1.4, 2.5])
 # A spectrum whose logarithm varies by less than this is white.
 _WHITE = 0.17
 _CLIPPED_SHARE = 1e-3
@@ -103,7 +101,7 @@ def measure_noise(survey: Survey, request: Request) -> Measurement:
 
 def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Levels, bool]:
     """The levels, and whether there is noise to speak of."""
-    blocks, counted = survey.blocks, readings.confidence > 0
+    blocks = survey.blocks
     span = float(blocks.max()) - float(blocks.min()) or 1e-3 * abs(float(blocks.max())) or 1e-6
     faintest = _FAINTEST * span
     if request.blurred:
@@ -111,9 +109,7 @@ def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Level
         steps = np.diff(np.unique(blocks[0, :, ::2, ::2]))
         step = min(float(steps.min(initial=span)), _COARSEST_STEP * span)
         faintest = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
-    presence = (
-        np.interp(np.median(readings.excess[counted]), _PRESENCE, (0, 1)) if counted.any() else 0
-    )
+    presence = readings.presence
     if presence:
         levels = fit_levels(survey, readings, request.kind).scaled(presence)
         if _rms(levels, survey) > faintest:

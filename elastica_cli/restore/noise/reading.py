@@ -11,6 +11,12 @@ from elastica_cli.restore.noise.features import describe_blocks, negligible_leve
 from elastica_cli.restore.noise.network import read_noise, shipped_parameters
 from elastica_cli.restore.noise.survey import Survey
 
+# Between these multiples of the negligible level, noise goes from absent to possible; and between
+# the next, from possible to plain.
+_POSSIBLE, _PLAIN = np.log([1.4, 2.5]), np.log([6.0, 12.0])
+# An error in the logarithm of the level that is usual, and what each unit beyond it takes off.
+_USUAL_ERROR, _CAUTION = 0.25, 1.6
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
@@ -45,6 +51,17 @@ class Readings:
 
     def channels(self, chosen: slice) -> Readings:
         return Readings(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def presence(self) -> float:
+        """The share of the levels to act on. Faint noise that no block is sure of is suspect."""
+        counted = self.confidence > 0
+        if not counted.any():
+            return 0.0
+        excess = np.median(self.excess[counted])
+        doubt = max(1 / np.quantile(self.confidence[counted], 0.9) - _USUAL_ERROR, 0)
+        doubt *= np.interp(excess, _PLAIN, (1, 0))
+        return float(np.interp(excess, _POSSIBLE, (0, 1)) * np.exp(-_CAUTION * doubt))
 
     @property
     def sample_spectrum(self) -> NDArray:
