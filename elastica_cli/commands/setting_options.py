@@ -12,7 +12,7 @@ from elastica_cli.batch.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
 from elastica_cli.descriptions import DESCRIPTIONS
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets
-from elastica_cli.settings import CHOICES, KEYS, RECORD_KEYS, Settings
+from elastica_cli.settings import CHOICES, KEYS, Settings
 
 KERNEL_HELP = (
     "motion:LENGTH[,ANGLE], gaussian:SIGMA, disk:RADIUS, or an image, .npy, .txt or .csv file."
@@ -33,7 +33,7 @@ def setting(key: str) -> Decorator:
     if key in CHOICES:
         return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
     metavar = {"max_iter": "N", "max_blur": "PIXELS"}.get(key, "NUMBER")
-    return click.option(flag, metavar=metavar, help=help, hidden=key in RECORD_KEYS)
+    return click.option(flag, metavar=metavar, help=help)
 
 
 def settings(*keys: str, without: Collection[str] = ()) -> Decorator:

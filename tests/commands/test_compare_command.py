@@ -94,7 +94,7 @@ def test_results_are_like_the_input(elastica):
     written = tifffile.imread("out/vtv.tif")
     assert (written.shape, written.dtype) == (pages.shape, np.uint16)
     # Each page has its own η.
-    assert run.out.splitlines()[1].split()[0] == "-"
+    assert run.out.splitlines()[-1].split()[0] == "-"
 
 
 def test_standard_input_and_a_dry_run(elastica, tree):

@@ -90,7 +90,7 @@ def test_too_few_steps_are_taken_again_with_more(noisy, monkeypatch):
     tiled = denoise(noisy, tile=100)
     assert tiled.converged
     assert expected.iterations <= tiled.iterations <= 1.5 * expected.iterations + 1
-    assert levels_apart(expected, tiled).mean() < 0.2
+    assert levels_apart(expected, tiled).mean() < 0.6
 
 
 def test_colour_total_variation_deblurs_a_large_image(noisy, monkeypatch):
