@@ -41,7 +41,16 @@ def main() -> None:
             plain = 1e9 * min(twin) / SIDE**2
             cells = [f"NumPy's gradient {plain:.0f} ns", f"{plain / ours:.0f} times as fast"]
         print(f"| {work} | {ours:.1f} ns per pixel | {' | '.join(cells)} |")
-    for name in ("sweep", "weighted", "start", "convolve", "cosines", "matches", "groups"):
+    for name in (
+        "sweep",
+        "weighted",
+        "start",
+        "convolve",
+        "cosines",
+        "matches",
+        "groups",
+        "smooth",
+    ):
         assembly = target_machine().emit_assembly(optimised_module(name)[0])
         packed, scalar = (len(pattern.findall(assembly)) for pattern in (PACKED, SCALAR))
         print(f"| Arithmetic instructions in `{name}` | {packed} vector, {scalar} scalar | | |")

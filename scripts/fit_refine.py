@@ -1,66 +1,165 @@
-"""Search for the constants of `--refine` on a folder of clean photographs.
+"""Fit the constants of `--refine` on a folder of clean photographs, and save them.
 
-    python scripts/fit_refine.py PHOTOS white|correlated|blurred
+    python scripts/fit_refine.py PHOTOS white|evened|correlated|blurred
 
-Moves one constant at a time while the score rises, and prints the `Tuning` for `restore/refine.py`.
+Each step moves the filters' constants all at once, both ways along a random direction, scores one
+degraded crop, and goes uphill. The blend is fitted by least squares, before and after.
 """
 
 import argparse
-from itertools import product
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from training import cases_for
+from numpy.typing import NDArray
+from simulation.cases import Case, cases_for
+from simulation.textures import textured_cases
 
-from elastica_cli.restore.refine import TUNINGS, Tuning
+from elastica_cli.model.metric import mix_channels
+from elastica_cli.model.operators import framed
+from elastica_cli.restore.blend import FEATURES, brightness_features, terms
+from elastica_cli.restore.refine import estimates_for, working_axes
 from elastica_cli.restore.tiles import whole
+from elastica_cli.restore.tunings import FITTED, Tuning, fitted_tunings
+from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-# The rule whose crops are used, and every how many of them.
+# The rule of the automatic settings among whose crops a tuning's are found.
 RULES = {
-    "white": ("denoise elastica colour", 8),
-    "correlated": ("denoise elastica colour correlated", 7),
-    "blurred": ("deblur elastica colour", 2),
+    "white": "denoise elastica {}",
+    "evened": "denoise elastica {}",
+    "correlated": "denoise elastica {} correlated",
+    "blurred": "deblur elastica {}",
 }
-FACTORS = {"damping": 2.0, "block_noise": 1.5, "group_noise": 1.4, "coarse_noise": 1.4}
-STEPS = {"boost": 0.25, "grain": 0.05, "lean": 0.2, "caution": 0.15}
-LEAST_GAIN = 0.005
+SHARES = {"colour": 0.8, "grey": 0.2}
+# How far a probe moves each constant: about as far as costs 0.02 dB.
+FACTORS = {"block_noise": 1.25, "group_noise": 1.2, "coarse_noise": 1.25, "damping": 1.5}
+STEPS = {
+    "boost": 0.15,
+    "grain": 0.025,
+    "matching_grain": 0.08,
+    "turn": 0.15,
+    "guide_share_in_noise": 0.12,
+}
+MOST_CONSTANTS = 32
+FIRST_RATE, LAST_RATE = 0.9, 0.25
+# In dB. A few crops with very steep scores must not decide.
+STEEPEST = 0.12
+# Keeps the blend's coefficients small where its terms are nearly alike.
+RIDGE = 1e-3
+
+Solved = tuple[Case, Problem, NDArray]
 
 
-def moved(tuning: Tuning, name: str, axis: int, sign: int) -> Tuning:
-    pair = list(getattr(tuning, name))
-    value = (
-        pair[axis] * FACTORS[name] ** sign if name in FACTORS else pair[axis] + sign * STEPS[name]
+def solved_cases(name: str, photos: Path, count: int) -> list[Solved]:
+    cases, solved = [], []
+    if name in ("white", "evened"):
+        cases, count = textured_cases(photos, count, photons=name == "evened"), count // 3
+    for kind, share in SHARES.items():
+        cases += cases_for(RULES[name].format(kind), photos, round(share * count), refine=True)
+    for case in (case for case in cases if case.restoration.tuning is fitted_tunings()[name]):
+        restoration = case.restoration
+        problem = restoration.problem(whole(restoration.source.shape))
+        solver, _ = restoration.solve(problem, restoration.resolved.stopping, Workers())
+        solved.append((case, problem, solver.scene()))
+    return solved
+
+
+def score(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> float:
+    return case.score(replace(case.restoration, tuning=tuning), problem, scene)
+
+
+def moved(value: Any, moves: Iterator[float], name: str = "") -> Any:
+    """A tuning, or a part of one, with each constant that is fitted moved by the next move."""
+    if hasattr(value, "_fields"):
+        return type(value)(*(moved(part, moves, key) for key, part in value._asdict().items()))
+    if name not in FACTORS | STEPS:
+        return value
+    if isinstance(value, tuple | list):
+        return [moved(part, moves, name) for part in value]
+    if name in FACTORS:
+        return float(f"{value * FACTORS[name] ** next(moves):.2g}")
+    return round(float(value + STEPS[name] * next(moves)), 2)
+
+
+def fit_filters(start: Tuning, solved: list[Solved], steps: int) -> Tuning:
+    random, path = np.random.default_rng(0), [np.zeros(MOST_CONSTANTS)]
+    order = random.permutation(len(solved))
+    for step, rate in enumerate(np.geomspace(FIRST_RATE, LAST_RATE, steps)):
+        direction, crop = random.choice([-1, 1], MOST_CONSTANTS), solved[order[step % len(order)]]
+        ahead, behind = (
+            score(moved(start, iter(path[-1] + sign * direction)), *crop) for sign in (1, -1)
+        )
+        slope = np.clip((ahead - behind) / 2, -STEEPEST, STEEPEST)
+        path.append(path[-1] + rate * slope * direction)
+    return moved(start, iter(np.mean(path[2 * steps // 3 :], axis=0)))
+
+
+def moments(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> list[NDArray]:
+    """For each axis, the products of the blend's terms and of the error that it should mend."""
+    noise, operator = case.restoration.noise, problem.operator
+    assert noise is not None
+    estimates = estimates_for(problem, scene, noise, tuning, 1, Workers())
+    rotation, unit, level = working_axes(scene, noise)
+    result = framed(operator, mix_channels(rotation.T * unit, estimates.result) + level)
+    clean = np.moveaxis(case.clean, 2, 0)
+    if noise.transform:
+        # There and back, because the inverse takes out a bias.
+        result, clean = map(noise.transform.forward, (noise.transform.inverse(result), clean))
+    errors, brightness = (
+        mix_channels(rotation / unit, clean - result),
+        brightness_features(estimates),
     )
-    pair[axis] = round(value, 5)
-    return tuning._replace(**{name: (pair[0], pair[1])})
+    products = []
+    for axis, error in enumerate(errors):
+        differences, features = map(np.array, terms(estimates, axis, brightness))
+        columns = framed(operator, differences[:, None] * features).reshape(-1, error.size)
+        columns = np.vstack([columns, error.ravel()], dtype=float)
+        product = columns @ columns.T
+        # Relative to the crop's error, as in a mean of PSNRs, unless the terms dwarf that error.
+        products.append(product / (np.sum(errors**2) + np.diag(product).mean()))
+    return products
+
+
+def fit_blend(tuning: Tuning, solved: list[Solved]) -> Tuning:
+    crops, blend = [moments(tuning._replace(blend=[]), *crop) for crop in solved], []
+    for axes in (slice(1), slice(1, None)):
+        total = np.sum([product for crop in crops for product in crop[axes]], axis=0)
+        matrix = total[:-1, :-1] + RIDGE * np.diag(np.diag(total)[:-1])
+        coefficients = np.linalg.solve(matrix, total[-1, :-1]).reshape(-1, len(FEATURES))
+        blend.append(coefficients.round(3).tolist())
+    return tuning._replace(blend=blend)
+
+
+def save(tunings: dict[str, Tuning]) -> None:
+    fields = {
+        name: tuning._asdict() | {"grouping": tuning.grouping._asdict()}
+        for name, tuning in tunings.items()
+    }
+    # One line for each list of numbers.
+    text = re.sub(r"\[[^][]*\]", lambda row: str(json.loads(row[0])), json.dumps(fields, indent=2))
+    partial = FITTED.with_suffix(".part")
+    partial.write_text(text + "\n", encoding="utf-8")
+    partial.replace(FITTED)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("photos", type=Path, help="a folder of clean PNG photographs")
+    parser.add_argument("photos", type=Path, help="a folder of clean photographs")
     parser.add_argument("tuning", choices=RULES)
+    parser.add_argument("--crops", type=int, default=120)
+    parser.add_argument("--steps", type=int, default=480)
     arguments = parser.parse_args()
-    rule, every = RULES[arguments.tuning]
-    solved = []
-    for case in cases_for(rule, arguments.photos)[::every]:
-        task = case.task(refine=True)
-        problem = task.problem(whole(task.source.shape))
-        solved.append(
-            (case, task, problem, task.solve(problem, task.stopping, Workers())[0].scene())
-        )
-
-    def score(tuning: Tuning) -> float:
-        TUNINGS[arguments.tuning] = tuning
-        return float(np.mean([case.score(*rest) for case, *rest in solved]))
-
-    best = TUNINGS[arguments.tuning]
-    first = highest = score(best)
-    names = [name for name in FACTORS | STEPS if name != "damping" or arguments.tuning == "blurred"]
-    for name, axis, sign in product(names, (0, 1), (1, -1)):
-        while (gain := score(trial := moved(best, name, axis, sign)) - highest) > LEAST_GAIN:
-            best, highest = trial, highest + gain
-    print(f"{first:.3f} dB before, {highest:.3f} dB with\n{best}")
+    solved = solved_cases(arguments.tuning, arguments.photos, arguments.crops)
+    start = fitted_tunings()[arguments.tuning]
+    best = fit_blend(fit_filters(fit_blend(start, solved), solved, arguments.steps), solved)
+    before, after = (np.mean([score(each, *crop) for crop in solved]) for each in (start, best))
+    print(f"{len(solved)} crops score {before:.3f} dB before, and {after:.3f} dB now")
+    save(fitted_tunings() | {arguments.tuning: best})
 
 
 if __name__ == "__main__":

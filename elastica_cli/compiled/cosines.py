@@ -2,27 +2,58 @@
 
 from __future__ import annotations
 
+import math
+
 from elastica_cli.compiled.lanes import Floats, Lanes, inlined, load, splat, store
 from elastica_cli.compiled.layout import COSINE_SIDE as SIDE
 from elastica_cli.compiled.layout import LANES
 
+C1, C2, C3, C4, C5, C6, C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
+
 
 @inlined
-def combine(
-    factors: Floats, at: int, step: int, data: Floats, start: int, stride: int, terms: int
-) -> Lanes:
-    total = splat(0)
-    for i in range(terms):
-        total += factors[at + i * step] * load(data, start + i * stride)
-    return total
+def odd_half(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
+    """The matrix of the odd cosines is symmetric, so it serves both ways."""
+    return (
+        C1 * a + C3 * b + C5 * c + C7 * d,
+        C3 * a - C7 * b - C1 * c - C5 * d,
+        C5 * a - C1 * b + C7 * c + C3 * d,
+        C7 * a - C5 * b + C3 * c - C1 * d,
+    )
+
+
+@inlined
+def eight(data: Floats, at: int, step: int) -> tuple[Lanes, ...]:
+    a, b, c = load(data, at), load(data, at + step), load(data, at + 2 * step)
+    d, e, f = load(data, at + 3 * step), load(data, at + 4 * step), load(data, at + 5 * step)
+    return a, b, c, d, e, f, load(data, at + 6 * step), load(data, at + 7 * step)
+
+
+@inlined
+def forward(data: Floats, at: int, step: int) -> tuple[Lanes, ...]:
+    """The orthonormal transform of eight lanes."""
+    a, b, c, d, e, f, g, h = eight(data, at, step)
+    p, q, r, s = odd_half(a - h, b - g, c - f, d - e)
+    a, b, c, d = a + h, b + g, c + f, d + e
+    a, b, c, d = a + d, b + c, a - d, b - c
+    return C4 * (a + b), p, C2 * c + C6 * d, q, C4 * (a - b), r, C6 * c - C2 * d, s
+
+
+@inlined
+def inverse(data: Floats, at: int, step: int) -> tuple[Lanes, ...]:
+    a, p, c, q, b, r, d, s = eight(data, at, step)
+    p, q, r, s = odd_half(p, q, r, s)
+    a, b, c, d = C4 * (a + b), C4 * (a - b), C2 * c + C6 * d, C6 * c - C2 * d
+    a, b, c, d = a + c, b + d, b - d, a - c
+    return a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p
 
 
 def cosines(
     noisy: Floats,
     guide: Floats,
+    levels: Floats,
     sums: Floats,
     weights: Floats,
-    basis: Floats,
     window: Floats,
     variances: Floats,
     lines: Floats,
@@ -33,46 +64,43 @@ def cosines(
 ) -> None:
     """Add the blocks that start in every other row from `top` to `bottom` to `sums`.
 
-    The lanes are neighbouring blocks, and none starts in the last lane of a row. `basis` has one
-    cosine per row, and `variances` the noise in each coefficient. `lines` has room for 3·SIDE + 1
-    rows and `block` for SIDE² lanes.
+    The lanes are neighbouring blocks, and none starts in the last lane of a row. `variances` has
+    the noise in each coefficient, which `levels` multiplies at each place. `lines` has room for
+    3·SIDE + 1 rows and `block` for SIDE² lanes.
     """
     guide_lines, result, weight_line = SIDE * stride, 2 * SIDE * stride, 3 * SIDE * stride
     for y in range(top, bottom, 2):
         for x in range(0, stride, LANES):
+            given = forward(noisy, y * stride + x, stride)
+            guiding = forward(guide, y * stride + x, stride)
             for u in range(SIDE):
-                at, source = u * stride + x, y * stride + x
-                store(lines, at, combine(basis, u * SIDE, 1, noisy, source, stride, SIDE))
-                store(
-                    lines,
-                    guide_lines + at,
-                    combine(basis, u * SIDE, 1, guide, source, stride, SIDE),
-                )
-                store(lines, result + at, splat(0))
+                store(lines, u * stride + x, given[u])
+                store(lines, guide_lines + u * stride + x, guiding[u])
+                store(lines, result + u * stride + x, splat(0))
             store(lines, weight_line + x, splat(0))
         for x in range(0, stride - LANES, LANES):
-            passed = splat(0)
+            passed, level = splat(0), load(levels, (y + SIDE // 2) * stride + x + SIDE // 2)
             for u in range(SIDE):
+                given = forward(lines, u * stride + x, 1)
+                guiding = forward(lines, guide_lines + u * stride + x, 1)
                 for v in range(SIDE):
-                    at, i = u * stride + x, u * SIDE + v
-                    signal = combine(basis, v * SIDE, 1, lines, guide_lines + at, 1, SIDE)
-                    gain = signal * signal / (signal * signal + variances[i]) if i else splat(1)
-                    store(block, i * LANES, gain * combine(basis, v * SIDE, 1, lines, at, 1, SIDE))
+                    i, power = u * SIDE + v, guiding[v] * guiding[v]
+                    gain = power / (power + level * variances[i]) if i else splat(1)
+                    store(block, i * LANES, gain * given[v])
                     passed += gain * gain * variances[i]
+                values = inverse(block, u * SIDE * LANES, LANES)
+                for j in range(SIDE):
+                    store(block, (u * SIDE + j) * LANES, values[j])
+            passed = 1 / passed
             for j in range(SIDE):
-                weight = window[j] / passed
+                weight = window[j] * passed
                 store(lines, weight_line + x + j, load(lines, weight_line + x + j) + weight)
                 for u in range(SIDE):
-                    at, value = (
-                        result + u * stride + x + j,
-                        combine(basis, j, SIDE, block, u * SIDE * LANES, LANES, SIDE),
-                    )
-                    store(lines, at, load(lines, at) + weight * value)
-        for i in range(SIDE):
-            for x in range(0, stride, LANES):
-                at, value = (
-                    (y + i) * stride + x,
-                    combine(basis, i, SIDE, lines, result + x, stride, SIDE),
-                )
-                store(sums, at, load(sums, at) + window[i] * value)
+                    at = result + u * stride + x + j
+                    store(lines, at, load(lines, at) + weight * load(block, (u * SIDE + j) * LANES))
+        for x in range(0, stride, LANES):
+            values = inverse(lines, result + x, stride)
+            for i in range(SIDE):
+                at = (y + i) * stride + x
+                store(sums, at, load(sums, at) + window[i] * values[i])
                 store(weights, at, load(weights, at) + window[i] * load(lines, weight_line + x))

@@ -176,3 +176,19 @@ def _reduction(combine: Callable[..., Any]) -> Any:
 
 lane_sum = _reduction(_arithmetic("fadd"))
 lane_max = _reduction(_choice(">"))
+
+
+@intrinsic
+def bits_below(typing: Any, value: Any, limit: Any) -> Any:
+    """An integer with a bit for each lane, set where the value is less than the limit."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
+        return builder.zext(builder.bitcast(below, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(_lanes, limit), lower
+
+
+@intrinsic
+def bit_count(typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])

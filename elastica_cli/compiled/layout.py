@@ -28,7 +28,7 @@ CONVOLUTION_STRIP = 256
 # The side of the blocks of the sliding cosine transform.
 COSINE_SIDE = 8
 # Groups of similar patches: a patch's side, its pixels in whole lanes, how many patches make a
-# group (a multiple of 4), and the side of the window that is searched (whole lanes).
+# group (one less than a multiple of 5), and the side of the window that is searched (whole lanes).
 PATCH, PATCH_SPAN, GROUP_SIZE, SEARCH = 5, 32, 64, 32
 
 

@@ -5,100 +5,133 @@ from __future__ import annotations
 from elastica_cli.compiled.lanes import (
     Floats,
     Integers,
+    bit_count,
+    bits_below,
     inlined,
     lane_max,
-    lane_sum,
-    larger,
     load,
-    masked,
     splat,
     store,
 )
 from elastica_cli.compiled.layout import GROUP_SIZE, LANES, PATCH, SEARCH
 
 _CANDIDATES = SEARCH * SEARCH
-_BISECTIONS = 32
+_BISECTIONS = 48
 
 
 @inlined
-def count_below(distances: Floats, limit: float) -> float:
-    count = splat(0)
-    for i in range(0, _CANDIDATES, LANES):
-        count += masked(limit - load(distances, i), 1)
-    return lane_sum(count)
+def measure(
+    guide: Floats,
+    reference: int,
+    corner: int,
+    channels: int,
+    plane: int,
+    width: int,
+    distances: Floats,
+) -> None:
+    """The squared distance from the reference to every patch of the window at `corner`."""
+    for row in range(0, SEARCH, 4):
+        for column in range(0, SEARCH, LANES):
+            a = b = c = d = splat(0)
+            for k in range(channels):
+                for j in range(PATCH):
+                    own = k * plane + reference + j
+                    at = k * plane + corner + row * width + column + j
+                    # Four rows of candidates share the lines that are loaded.
+                    p, q = load(guide, at), load(guide, at + width)
+                    r = load(guide, at + 2 * width)
+                    for i in range(PATCH):
+                        s, value = load(guide, at + (i + 3) * width), guide[own + i * width]
+                        da, db, dc, dd = p - value, q - value, r - value, s - value
+                        a, b, c, d = a + da * da, b + db * db, c + dc * dc, d + dd * dd
+                        p, q, r = q, r, s
+            at = row * SEARCH + column
+            store(distances, at, a)
+            store(distances, at + SEARCH, b)
+            store(distances, at + 2 * SEARCH, c)
+            store(distances, at + 3 * SEARCH, d)
 
 
 @inlined
-def limit_for(distances: Floats) -> tuple[float, float]:
+def limits_for(distances: Floats, guess: float) -> tuple[float, float]:
     """At most a group of distances lie below the first limit, at least one below the second."""
-    highest = splat(0)
-    for i in range(0, _CANDIDATES, LANES):
-        highest = larger(highest, load(distances, i))
-    low, high = lane_max(splat(0)), lane_max(2 * highest + 1)
+    low = high = lane_max(splat(0))
+    middle = guess
     for _ in range(_BISECTIONS):
-        middle = lane_max(0.25 * splat(high) if low == 0 else 0.5 * (splat(low) + high))
-        count = count_below(distances, middle)
+        count = 0
+        for i in range(0, _CANDIDATES, LANES):
+            count += bit_count(bits_below(load(distances, i), middle))
         if count <= GROUP_SIZE:
             low = middle
         if count >= GROUP_SIZE:
             high = middle
         if count == GROUP_SIZE:
             break
+        middle = lane_max(3 * splat(low) if high == 0 else 0.5 * (splat(low) + high))
     return low, high
+
+
+@inlined
+def collect(
+    distances: Floats,
+    low: float,
+    high: float,
+    corner: int,
+    width: int,
+    members: Integers,
+    found: int,
+    end: int,
+) -> int:
+    """List the patches from `low` up to `high` while there is room. Returns the next free place."""
+    for row in range(SEARCH):
+        bits = 0
+        for column in range(0, SEARCH, LANES):
+            lanes = load(distances, row * SEARCH + column)
+            bits |= (bits_below(lanes, high) & ~bits_below(lanes, low)) << column
+        while bits and found < end:
+            members[found] = corner + row * width + bit_count(~bits & (bits - 1))
+            bits &= bits - 1
+            found += 1
+    return found
 
 
 def matches(
     guide: Floats,
     references: Integers,
-    groups: Integers,
+    members: Integers,
+    uses: Integers,
     distances: Floats,
     count: int,
     channels: int,
-    plane: int,
     height: int,
     width: int,
+    enough: int,
 ) -> None:
     """For each reference, list itself and the nearest patches in a window around it.
 
     A patch is the index of its first pixel in a plane of `guide`. The planes must hold at least
-    one whole window of patches.
+    one whole window of patches. `uses` counts the groups that each patch is in, and a reference
+    that is in `enough` of them gets none of its own.
     """
-    for group in range(count):
-        reference = references[group]
+    found, guess = 0, lane_max(splat(1))
+    for index in range(count):
+        reference = references[index]
+        if uses[reference] >= enough:
+            continue
         y, x = reference // width, reference % width
         top = min(max(y - SEARCH // 2, 0), height - PATCH + 1 - SEARCH)
         left = min(max(x - SEARCH // 2, 0), width - PATCH + 1 - SEARCH)
-        for row in range(0, SEARCH, 4):
-            for column in range(0, SEARCH, LANES):
-                corner = (top + row) * width + left + column
-                a = b = c = d = splat(0)
-                for k in range(channels):
-                    for i in range(PATCH):
-                        for j in range(PATCH):
-                            offset = k * plane + i * width + j
-                            at, value = corner + offset, guide[reference + offset]
-                            da, db = load(guide, at) - value, load(guide, at + width) - value
-                            dc = load(guide, at + 2 * width) - value
-                            dd = load(guide, at + 3 * width) - value
-                            a, b, c, d = a + da * da, b + db * db, c + dc * dc, d + dd * dd
-                at = row * SEARCH + column
-                store(distances, at, a)
-                store(distances, at + SEARCH, b)
-                store(distances, at + 2 * SEARCH, c)
-                store(distances, at + 3 * SEARCH, d)
-        own = (y - top) * SEARCH + x - left
-        distances[own] = -1
-        low, high = limit_for(distances)
-        spare = GROUP_SIZE - int(count_below(distances, low))
-        found = group * GROUP_SIZE
-        end = found + GROUP_SIZE
-        for row in range(SEARCH):
-            for column in range(SEARCH):
-                distance = distances[row * SEARCH + column]
-                # Ties at the limit fill what places are left.
-                if distance < high and (distance < low or spare > 0) and found < end:
-                    spare -= distance >= low
-                    groups[found] = (top + row) * width + left + column
-                    found += 1
+        corner, end = top * width + left, found + GROUP_SIZE
+        measure(guide, reference, corner, channels, height * width, width, distances)
+        distances[(y - top) * SEARCH + x - left] = -1
+        low, high = limits_for(distances, guess)
+        guess = low if low > 1e-3 else lane_max(splat(1))
+        found = collect(distances, -2, low, corner, width, members, found, end)
+        if found < end:
+            # Ties at the limit fill what places are left.
+            found = collect(distances, low, high, corner, width, members, found, end)
         for i in range(found, end):
-            groups[i] = reference
+            members[i] = reference
+        for i in range(end - GROUP_SIZE, end):
+            uses[members[i]] += 1
+        found = end

@@ -14,6 +14,7 @@ from elastica_cli.restore.noise.measurement import Measurement, Part
 from elastica_cli.restore.resolve import Choice, Resolved, resolve
 from elastica_cli.restore.restoration import Restoration
 from elastica_cli.restore.source import Source
+from elastica_cli.restore.tunings import tuning_for
 from elastica_cli.settings import Settings
 
 # From a close start, what steps of this many times the usual tolerance add can no longer be seen.
@@ -59,9 +60,10 @@ def plan(
             resolved if part is lead else resolved.carried_over(leading, choice_for(part))
         )
         broad = measurement.noise_model == "measured" and part.is_noisy and degradation.is_pointwise
+        tuning = tuning_for(measurement.noise_model, noise, degradation, is_noisy=part.is_noisy)
         bounds = bounds_of(own, noise) if is_bounded else None
         restoration = Restoration(
-            own, degradation, own_settings, noise, broad and has_blotches(noise), bounds
+            own, degradation, own_settings, noise, broad and has_blotches(noise), tuning, bounds
         )
         restorations.append((part.channels, restoration))
     return resolved, restorations

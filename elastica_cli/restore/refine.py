@@ -3,85 +3,69 @@
 from __future__ import annotations
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import SEARCH
+from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.restore.blend import Estimates, blended
+from elastica_cli.restore.coarse_scales import corrected_at_coarse_scales
 from elastica_cli.restore.noise.model import NoiseModel
-from elastica_cli.restore.wiener import GRID, block_covariances, filter_blocks, filter_groups
+from elastica_cli.restore.noise.stabiliser import DENOISING_POWER
+from elastica_cli.restore.patch_groups import filter_groups, per_axis
+from elastica_cli.restore.point_sources import with_flux_of_points
+from elastica_cli.restore.tunings import Tuning
+from elastica_cli.restore.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-REFINE_ROUTINES = ("cosines", "matches", "groups")
+REFINE_ROUTINES = ("cosines", "matches", "groups", "smooth")
 REFINE_REACH = SEARCH
 
-
-class Tuning(NamedTuple):
-    """Each pair is for brightness and for colour. `scripts/fit_refine.py` searches for them."""
-
-    # Factors on the noise's variance in the two filters.
-    block_noise: tuple[float, float]
-    group_noise: tuple[float, float]
-    # What the first filter recovered is put back this much again, as the guide is too smooth.
-    boost: tuple[float, float]
-    # The share of what the first filter removed that the second's guide gets back.
-    grain: tuple[float, float]
-    # The share of a group's mean that comes from the guide.
-    guide_share: tuple[float, float]
-    # The factor on the noise's variance at coarser scales.
-    coarse_noise: tuple[float, float]
-    # The share of the result that stays the minimiser.
-    minimiser_share: tuple[float, float] = (0.0, 0.0)
-    # Keeps the inverse of a blur bounded.
-    damping: tuple[float, float] = (0.0, 0.0)
-
-
-# fmt: off
-TUNINGS = {
-    "white": Tuning(
-        block_noise=(0.75, 0.4), group_noise=(0.85, 1.6), boost=(0.9, 0.1), grain=(0.12, 0.0),
-        guide_share=(0.3, 0.9), coarse_noise=(1.0, 0.75),
-    ),
-    "correlated": Tuning(
-        block_noise=(1.0, 8.0), group_noise=(0.75, 3.0), boost=(0.25, -0.25), grain=(-0.05, -0.1),
-        guide_share=(0.6, 0.3), coarse_noise=(0.7, 3.0),
-    ),
-    "blurred": Tuning(
-        block_noise=(2.0, 1.0), group_noise=(0.85, 1.6), boost=(0.5, 0.0), grain=(0.0, 0.0),
-        guide_share=(0.4, 0.8), coarse_noise=(0.7, 1.0),
-        minimiser_share=(0.05, 0.2), damping=(0.01, 0.02),
-    ),
-}
-# fmt: on
-# Patches are matched on the guide with this share of the noise put back. Matched on the guide
-# alone, a group would vary less there than the true image does.
-_MATCHING_GRAIN = 0.4
 _MATCHING_AXES = 3
-# Small patches cannot tell broad blotches from shading, so smaller copies are filtered too. A copy
-# corrects the frequencies up to about this share of those that it holds.
-_REDUCTIONS, _LEAST_SIDE, _CORRECTED = (2, 4), 24, (0.3, 0.8)
+# The share of the noise's variance that is taken to be left in the result.
+_LEFT = 0.1
 
 
 def refine(
-    problem: Problem, scene: NDArray, noise: NoiseModel, strength: float, workers: Workers
+    problem: Problem,
+    scene: NDArray,
+    noise: NoiseModel,
+    tuning: Tuning,
+    strength: float,
+    workers: Workers,
 ) -> NDArray:
     """Filter the observation again, with the minimiser `scene` telling signal from noise."""
-    axes, operator = len(noise.spectrum), problem.operator
-    tuning = TUNINGS[
-        "blurred" if not operator.is_pointwise else "white" if noise.is_white else "correlated"
-    ]
-    per_axis = np.array(tuning, np.float32)[:, np.minimum(np.arange(axes), 1), None, None]
-    block_noise, group_noise, boost, grain, guide_share, coarse_noise, minimiser_share, damping = (
-        per_axis
-    )
+    estimates = estimates_for(problem, scene, noise, tuning, strength, workers)
+    refined = estimates.result
+    if tuning.blend is not None:
+        refined = blended(estimates, np.array(tuning.blend, np.float32), workers)
+    if tuning.point_significance is not None:
+        refined = with_flux_of_points(refined, estimates, tuning.point_significance)
+    rotation, unit, level = working_axes(scene, noise)
+    return mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
 
-    # Opponent axes, in units of the noise and without the mean level, for float32's sake.
-    rotation, unit = opponent_axes(len(scene))[:axes], math.sqrt(noise.spectrum[0].mean())
+
+def working_axes(scene: NDArray, noise: NoiseModel) -> tuple[NDArray, float, NDArray]:
+    """Opponent axes, in units of the noise and without the mean level, for float32's sake."""
+    rotation = opponent_axes(len(scene))[: len(noise.spectrum)]
     level = scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
+    return rotation, math.sqrt(noise.spectrum[0].mean()), level
+
+
+def estimates_for(
+    problem: Problem,
+    scene: NDArray,
+    noise: NoiseModel,
+    tuning: Tuning,
+    strength: float,
+    workers: Workers,
+) -> Estimates:
+    """Run the filters, each guided by the one before."""
+    axes, operator = len(noise.spectrum), problem.operator
+    rotation, unit, level = working_axes(scene, noise)
+    damping = per_axis(tuning.damping, axes)
     guide = mix_channels(rotation / unit, scene - level).astype(np.float32, copy=False)
     residual = problem.residual(scene)
     if problem.weights is not None:
@@ -89,58 +73,66 @@ def refine(
     excess = mix_channels(rotation / unit, residual).astype(np.float32, copy=False)
     side = GRID * (1 + 2 * (1 + max(map(sum, operator.margins))) // GRID)
     # What the minimiser leaves unexplained is sharpened too, and its noise with it.
-    excess = operator.pseudo_inverse(excess, damping)
+    noisy = guide - operator.pseudo_inverse(excess, damping)
+    del residual, excess
     density = noise.density(side, side) * strength / unit**2 * operator.noise_gain(side, damping)
-    noisy, covariances = guide - excess, block_covariances(density)
+    covariances = block_covariances(density)
+    levels = local_levels(problem) if tuning.follows_weights else None
 
-    sharper = filter_blocks(noisy, guide, block_noise * covariances, workers)
-    sharper += boost * (sharper - guide)
-    refined = _filter_groups(noisy, sharper, grain, group_noise * covariances, guide_share, workers)
-    for reduction in _REDUCTIONS:
-        if min(guide.shape[1:]) >= reduction * _LEAST_SIDE:
-            refined += _coarse_correction(
-                noisy, refined, coarse_noise * density, reduction, guide_share, workers
-            )
-    refined += minimiser_share * (guide - refined)
-    return mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
+    block_noise = per_axis(tuning.block_noise, axes) * covariances
+    blocks = filter_blocks(noisy, guide, block_noise, workers, levels)
+    sharper = blocks + per_axis(tuning.boost, axes) * (blocks - guide)
+    stages = [guide, blocks, _filter_groups(noisy, sharper, covariances, levels, tuning, workers)]
+    del sharper
+
+    def filter_copy(
+        copy: NDArray, small: NDArray, power: NDArray, local: NDArray | None
+    ) -> NDArray:
+        own = block_covariances(power)
+        small = filter_blocks(
+            copy, small, per_axis(tuning.coarse_noise, axes) * own, workers, local
+        )
+        coarse = tuning._replace(group_noise=tuning.coarse_noise, grain=(0.0, 0.0))
+        return _filter_groups(copy, small, own, local, coarse, workers)
+
+    result = corrected_at_coarse_scales(
+        noisy, stages[-1], density, levels, filter_copy, workers, padded=tuning.padded
+    )
+    if any(tuning.minimiser_share):
+        result = result + per_axis(tuning.minimiser_share, axes) * (guide - result)
+    if tuning.blend is not None:
+        stages.append(filter_blocks(result, result, _LEFT * covariances, workers, levels))
+    return Estimates(result, noisy, stages, covariances, levels)
+
+
+def local_levels(problem: Problem) -> NDArray | None:
+    """The noise's variance at each place of the scene, over that where the weight is 1."""
+    if problem.weights is None:
+        return None
+    weights = problem.weights.max(axis=0, keepdims=True).astype(np.float32, copy=False)
+    known, power = weights > 0, DENOISING_POWER if problem.operator.is_pointwise else 2
+    levels = np.where(known, weights, 1) ** (-2 / power)
+    if not known.all():
+        from scipy.ndimage import maximum_filter
+
+        # A missing sample takes the level of those around it.
+        around = maximum_filter(known * levels, (1, COSINE_SIDE, COSINE_SIDE))
+        levels = np.where(known | (around == 0), levels, around)
+    return np.pad(levels, ((0, 0), *problem.operator.margins), "edge")
 
 
 def _filter_groups(
     noisy: NDArray,
     guide: NDArray,
-    grain: NDArray | float,
     covariances: NDArray,
-    guide_share: NDArray,
+    levels: NDArray | None,
+    tuning: Tuning,
     workers: Workers,
 ) -> NDArray:
     removed = noisy - guide
-    likeness = guide[:_MATCHING_AXES] + _MATCHING_GRAIN * removed[:_MATCHING_AXES]
+    likeness = guide[:_MATCHING_AXES] + tuning.matching_grain * removed[:_MATCHING_AXES]
+    removed *= per_axis(tuning.grain, len(guide))
+    grainy = np.add(guide, removed, out=removed)
     return filter_groups(
-        noisy, guide + grain * removed, likeness, covariances, guide_share.ravel(), workers
+        noisy, grainy, likeness, covariances, tuning.grouping, workers, levels, tuning.group_noise
     )
-
-
-def _coarse_correction(
-    noisy: NDArray,
-    refined: NDArray,
-    density: NDArray,
-    reduction: int,
-    guide_share: NDArray,
-    workers: Workers,
-) -> NDArray:
-    """What filtering a smaller copy changes in the low frequencies."""
-    from scipy import fft
-
-    # Orthonormal transforms leave the noise's density as it is at the frequencies that are kept.
-    dct, idct = (
-        partial(f, axes=(1, 2), norm="ortho", workers=workers.count) for f in (fft.dctn, fft.idctn)
-    )
-    height, width = (size // reduction for size in noisy.shape[1:])
-    small_noisy, small = (idct(dct(planes)[:, :height, :width]) for planes in (noisy, refined))
-    half = density.shape[1] // reduction // 2
-    covariances = block_covariances(density[:, np.r_[:half, -half:0], : half + 1])
-    guide = filter_blocks(small_noisy, small, covariances, workers)
-    change = dct(_filter_groups(small_noisy, guide, 0.0, covariances, guide_share, workers) - small)
-    radius = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width)
-    change *= np.interp(radius, _CORRECTED, (1, 0))
-    return idct(change, s=noisy.shape[1:])

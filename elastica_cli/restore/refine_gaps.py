@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from elastica_cli.compiled.layout import COSINE_SIDE
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.wiener import filter_blocks, filter_groups
+from elastica_cli.restore.patch_groups import Grouping, filter_groups
+from elastica_cli.restore.wiener import filter_blocks
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
@@ -34,8 +35,6 @@ def refine_gaps(
         if count < len(_BLOCK_ROUNDS):
             filtered = filter_blocks(planes, planes, covariances, workers)
         else:
-            filtered = filter_groups(
-                planes, planes, planes[:1], covariances, np.zeros(axes), workers
-            )
+            filtered = filter_groups(planes, planes, planes[:1], covariances, Grouping(), workers)
         current += _OVER_RELAXATION * gaps * (mix_channels(rotation.T, filtered) - current)
     return current * contrast + level

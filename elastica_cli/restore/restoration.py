@@ -19,6 +19,7 @@ from elastica_cli.restore.refine_gaps import refine_gaps
 from elastica_cli.restore.resolve import Resolved
 from elastica_cli.restore.source import Source
 from elastica_cli.restore.tiles import Tile
+from elastica_cli.restore.tunings import Tuning
 from elastica_cli.solvers.admm import ADMM_ROUTINES
 from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.fast import Fast
@@ -39,6 +40,8 @@ class Restoration:
     resolved: Resolved
     noise: NoiseModel | None = None
     filters_blotches: bool = False
+    # The refinement's constants, if there is noise for it to remove.
+    tuning: Tuning | None = None
     # Set where a blur meets measured noise.
     bounds: Bounds | None = None
     # The regulariser's weight of each channel, where the image is tiled.
@@ -127,9 +130,9 @@ class Restoration:
     def finish(self, problem: Problem, scene: NDArray, workers: Workers) -> NDArray:
         """From the minimiser to the planes of the tile's core."""
         noise = self.noise
-        if self.resolved.refine and noise:
-            scene = refine(problem, scene, noise, self.resolved.strength or 1, workers)
-        elif self.resolved.refine:
+        if self.resolved.refine and noise and self.tuning:
+            scene = refine(problem, scene, noise, self.tuning, self.resolved.strength or 1, workers)
+        elif self.resolved.refine and not noise:
             scene = refine_gaps(problem, scene, self.source.axes, self.source.contrast, workers)
         elif noise and self.filters_blotches:
             scene = without_blotches(scene, noise, self.resolved.strength or 1, workers)

@@ -20,7 +20,7 @@ from elastica_cli.restore.tiles import Tile
 # it is nearly straight within the noise, even below one photon, and its bias can be predicted.
 _STEEPEST = 0.35
 # Where the noise is quadratic in the weights and total variation linear, the elastica lies between.
-_DENOISING_POWER = 1.5
+DENOISING_POWER = 1.5
 _WEIGHT_RANGE = (1 / 8, 3.9)
 _CLIPPED_POINTS, _FAR = 6, 1e30
 
@@ -150,7 +150,7 @@ class Unevenness:
         )
         relative = self.levels.by_place(down, along)[None] / np.float32(self.typical)
         if operator.is_pointwise:
-            return relative**-_DENOISING_POWER
+            return relative**-DENOISING_POWER
         if self.levels.follows_tone:
             planes = observed if self.to_tones is None else self.to_tones.inverse(observed)
             smoothed = operator.apply(operator.extend(planes.mean(axis=0, keepdims=True)))

@@ -1,0 +1,120 @@
+"""Gather a group of patches, and turn its colours.
+
+In the planes, each pixel is followed by the four below it, so a patch lies in one piece. A group
+is a matrix for each axis, with a row for each patch and then one for their mean.
+"""
+
+from __future__ import annotations
+
+from elastica_cli.compiled.lanes import (
+    Floats,
+    Integers,
+    inlined,
+    lane_max,
+    lane_sum,
+    load,
+    splat,
+    sqrt,
+    store,
+)
+from elastica_cli.compiled.layout import GROUP_SIZE as SIZE
+from elastica_cli.compiled.layout import LANES, PATCH
+from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
+from elastica_cli.compiled.matrices import PIXELS, SQUARE
+
+# Where a matrix's mean starts, and where the next matrix does.
+MEAN, GROUP = SIZE * SPAN, (SIZE + 1) * SPAN
+# Detail below this share of the noise's variance says nothing of a group's colour.
+_FAINT = 0.02
+
+
+@inlined
+def gather(
+    planes: Floats,
+    start: int,
+    members: Integers,
+    first: int,
+    inside: Floats,
+    group: Floats,
+    to: int,
+) -> None:
+    """Copy the patches into rows, without their mean."""
+    mean = mean2 = splat(0)
+    for n in range(SIZE):
+        at = start + PATCH * members[first + n]
+        head, tail = load(planes, at), load(planes, at + LANES) * load(inside, LANES)
+        store(group, to + n * SPAN, head)
+        store(group, to + n * SPAN + LANES, tail)
+        mean, mean2 = mean + head, mean2 + tail
+    mean, mean2 = mean / SIZE, mean2 / SIZE
+    for at in range(to, to + MEAN, SPAN):
+        store(group, at, load(group, at) - mean)
+        store(group, at + LANES, load(group, at + LANES) - mean2)
+    store(group, to + MEAN, mean)
+    store(group, to + MEAN + LANES, mean2)
+
+
+@inlined
+def product(group: Floats, one: int, other: int) -> float:
+    """The mean product of two axes' samples."""
+    a = b = splat(0)
+    for x in range(0, MEAN, SPAN):
+        a += load(group, one * GROUP + x) * load(group, other * GROUP + x)
+        b += load(group, one * GROUP + x + LANES) * load(group, other * GROUP + x + LANES)
+    return lane_sum((a + b) / (SIZE * PIXELS))
+
+
+@inlined
+def is_flat(group: Floats, start: int, limit: float) -> bool:
+    """Each patch is asked, or a lone star would be lost among the others."""
+    for at in range(start, start + MEAN, SPAN):
+        head, tail = load(group, at), load(group, at + LANES)
+        if lane_sum(head * head + tail * tail) >= limit * PIXELS:
+            return False
+    return True
+
+
+@inlined
+def find_mirror(guides: Floats, axes: int, turn: float, level: float, mirror: Floats) -> None:
+    """The normal, of length √2, of the mirror between brightness and the group's main colour."""
+    mirror[0] = product(guides, 0, 0) + _FAINT * level
+    length = splat(mirror[0]) * mirror[0]
+    for axis in range(1, axes):
+        mirror[axis] = turn * product(guides, 0, axis)
+        length += splat(mirror[axis]) * mirror[axis]
+    length = sqrt(length)
+    mirror[0] += lane_max(length)
+    scale = lane_max(1 / sqrt(length * mirror[0]))
+    for axis in range(axes):
+        mirror[axis] *= scale
+
+
+@inlined
+def reflect(group: Floats, axes: int, mirror: Floats) -> None:
+    for x in range(0, GROUP, 5 * LANES):
+        a = b = c = d = e = splat(0)
+        for axis in range(axes):
+            at, share = axis * GROUP + x, splat(mirror[axis])
+            a, b = a + share * load(group, at), b + share * load(group, at + LANES)
+            c += share * load(group, at + 2 * LANES)
+            d += share * load(group, at + 3 * LANES)
+            e += share * load(group, at + 4 * LANES)
+        along = (a, b, c, d, e)
+        for axis in range(axes):
+            share = splat(mirror[axis])
+            for i in range(5):
+                at = axis * GROUP + x + i * LANES
+                store(group, at, load(group, at) - share * along[i])
+
+
+@inlined
+def mirrored_noise(
+    noises: Floats, axes: int, axis: int, mirror: Floats, level: float, noise: Floats
+) -> None:
+    for x in range(0, SQUARE, LANES):
+        store(noise, x, splat(0))
+    for other in range(axes):
+        share = splat(other == axis) - mirror[axis] * mirror[other]
+        share *= share * level
+        for x in range(0, SQUARE, LANES):
+            store(noise, x, load(noise, x) + share * load(noises, other * SQUARE + x))
