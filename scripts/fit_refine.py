@@ -103,6 +103,7 @@ def moments(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> lis
     """For each axis, the products of the blend's terms and of the error that it should mend."""
     noise, operator = case.restoration.noise, problem.operator
     assert noise is not None
+    scene = case.restoration.without_blotches(scene, Workers())
     estimates = estimates_for(problem, scene, noise, tuning, 1, Workers())
     rotation, unit, level = working_axes(scene, noise)
     result = framed(operator, mix_channels(rotation.T * unit, estimates.result) + level)

@@ -12,7 +12,8 @@ _GROUPS = {
     "Files": "format depth quality strip axes max-pixels",
     "Records": "plot log no-log save-preset save-kernel reference json quiet verbose",
     "Batches": "skip-existing dry-run jobs tile scheduler",
-    "The model, by hand": "model alpha beta eta chroma stencil boundary chosen-sigma chosen-strength",
+    "The model, by hand": "model alpha beta eta chroma stencil boundary "
+    "chosen-sigma chosen-strength",
     "The solver": "solver tol stop-norm max-iter tau gamma1 gamma2 init",
 }
 

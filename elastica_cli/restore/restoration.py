@@ -127,15 +127,18 @@ class Restoration:
         solver = solvers[self.resolved.method]()
         return solver, iterate(solver, stopping, on_iteration, started)
 
+    def without_blotches(self, scene: NDArray, workers: Workers) -> NDArray:
+        if not (self.noise and self.filters_blotches):
+            return scene
+        return without_blotches(scene, self.noise, self.resolved.strength or 1, workers)
+
     def finish(self, problem: Problem, scene: NDArray, workers: Workers) -> NDArray:
         """From the minimiser to the planes of the tile's core."""
-        noise = self.noise
+        noise, scene = self.noise, self.without_blotches(scene, workers)
         if self.resolved.refine and noise and self.tuning:
             scene = refine(problem, scene, noise, self.tuning, self.resolved.strength or 1, workers)
         elif self.resolved.refine and not noise:
             scene = refine_gaps(problem, scene, self.source.axes, self.source.contrast, workers)
-        elif noise and self.filters_blotches:
-            scene = without_blotches(scene, noise, self.resolved.strength or 1, workers)
         planes = framed(problem.operator, scene)[problem.observed_core]
         if problem.floor is not None and self.resolved.refine:
             planes = np.maximum(planes, problem.floor[:, None, None])

@@ -25,6 +25,8 @@ _FAINTEST, _FAINTEST_BLURRED = 1e-4, 5e-4
 _COARSEST_STEP = 0.02
 # A spectrum whose logarithm varies by less than this is white.
 _WHITE = 0.17
+# A block with no more steps than these shows a dot or two on a blank, and no noise.
+_LONE_DOT_STEPS = 4
 _CLIPPED_SHARE = 1e-3
 # Colours are turned if their detail lies further from grey than this cosine.
 _GREY_ENOUGH = 0.9
@@ -109,8 +111,8 @@ def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Level
         steps = np.diff(np.unique(blocks[0, :, ::2, ::2]))
         step = min(float(steps.min(initial=span)), _COARSEST_STEP * span)
         faintest = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
-    presence = readings.presence
-    if presence:
+    is_blank = np.count_nonzero(np.diff(blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
+    if presence := 0 if is_blank else readings.presence:
         levels = fit_levels(survey, readings, request.kind).scaled(presence)
         if _rms(levels, survey) > faintest:
             return levels, True
