@@ -24,6 +24,8 @@ class Bounds(NamedTuple):
 
     floor: NDArray | None = None
     ceiling: NDArray | None = None
+    # The floor is an even sky with lights on it.
+    is_sky: bool = False
 
 
 def bounds_of(source: Source, noise: NoiseModel) -> Bounds:
@@ -44,6 +46,7 @@ def bounds_of(source: Source, noise: NoiseModel) -> Bounds:
     return Bounds(
         transformed(floor) if np.isfinite(floor).all() else None,
         transformed(ceiling) if clips.any() else None,
+        bool((np.isfinite(floor) & (floor != 0)).all()),
     )
 
 

@@ -62,6 +62,9 @@ def plan(
         broad = measurement.noise_model == "measured" and part.is_noisy and degradation.is_pointwise
         tuning = tuning_for(measurement.noise_model, noise, degradation, is_noisy=part.is_noisy)
         bounds = bounds_of(own, noise) if is_bounded else None
+        if bounds and bounds.is_sky:
+            # Stars have no texture, and a linear filter would spread their flux again.
+            tuning = None
         restoration = Restoration(
             own, degradation, own_settings, noise, broad and has_blotches(noise), tuning, bounds
         )

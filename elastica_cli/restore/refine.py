@@ -44,7 +44,16 @@ def refine(
     if tuning.point_significance is not None:
         refined = with_flux_of_points(refined, estimates, tuning.point_significance)
     rotation, unit, level = working_axes(scene, noise)
-    return mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
+    result = mix_channels(rotation.T * unit, refined.astype(scene.dtype, copy=False)) + level
+    if problem.ceiling is not None and not problem.operator.is_pointwise:
+        # A clipped light rises far above the rest, and a linear filter would ring around it.
+        lights = (scene > 2 * problem.ceiling[:, None, None]).any(axis=0)
+        if lights.any():
+            from scipy.ndimage import maximum_filter
+
+            reach = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
+            np.copyto(result, scene, where=maximum_filter(lights, 2 * reach + 1))
+    return result
 
 
 def working_axes(scene: NDArray, noise: NoiseModel) -> tuple[NDArray, float, NDArray]:

@@ -100,7 +100,7 @@ class Restoration:
             model,
             operator,
             None if weights is None else weights.astype(precision, copy=False),
-            *(self.bounds or Bounds()),
+            *(self.bounds or Bounds())[:2],
             core=(..., rows, columns),
             observed_core=(..., tile.rows.core, tile.columns.core),
         )

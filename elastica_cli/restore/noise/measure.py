@@ -27,6 +27,8 @@ _COARSEST_STEP = 0.02
 _WHITE = 0.17
 # A block with no more steps than these shows a dot or two on a blank, and no noise.
 _LONE_DOT_STEPS = 4
+# A JPEG's error, as a share of its typical step.
+_JPEG_ERROR = 0.2
 _CLIPPED_SHARE = 1e-3
 # Colours are turned if their detail lies further from grey than this cosine.
 _GREY_ENOUGH = 0.9
@@ -114,6 +116,10 @@ def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Level
     is_blank = np.count_nonzero(np.diff(blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
     if presence := 0 if is_blank else readings.presence:
         levels = fit_levels(survey, readings, request.kind).scaled(presence)
+        if request.jpeg_step and not request.blurred:
+            # In a noisy JPEG, what the compression got wrong is removed along with the noise.
+            excess = min(_JPEG_ERROR * presence * request.jpeg_step / _rms(levels, survey), 2)
+            levels = levels.scaled(math.hypot(1, excess))
         if _rms(levels, survey) > faintest:
             return levels, True
     return Levels.even(faintest, len(blocks)), False
