@@ -12,7 +12,7 @@ from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.patch_groups import Grouping, Pair
 
 FITTED = Path(__file__).with_name("tunings.json")
-# Where the noise is this far above the picture, no texture is left to recover.
+# Where the noise is this far above the picture, only points of light are left to recover.
 _DROWNED = 1.4
 
 
@@ -79,8 +79,8 @@ def tuning_for(
     kind = kind if degradation.is_pointwise else "blurred"
     if noise_model == "uniform":
         return PINNED[kind]
-    if kind != "blurred" and noise.faintness > _DROWNED:
-        return None
+    if kind != "blurred" and is_noisy and noise.faintness > _DROWNED:
+        return fitted_tunings()[kind]._replace(minimiser_share=(1.0, 1.0), blend=None)
     if kind == "white" and (noise.transform or noise.weighting):
         # The level is then known only roughly, so what is removed says less about texture.
         kind = "evened"

@@ -254,7 +254,8 @@ def test_images_that_are_not_read_are_named(elastica, image):
 
 
 def test_rounding_photon_counts_gets_a_note(elastica, image):
-    tifffile.imwrite("in.tif", noise((24, 24), "u2", 3))
+    light = np.tile(np.linspace(0.1, 1.5, 64), (64, 1))
+    tifffile.imwrite("in.tif", np.random.default_rng(0).poisson(light).astype("u2"))
     image("in.png")
     assert "--depth float" in elastica("denoise in.tif -o a.tif").err
     assert "--depth float" not in elastica("denoise in.tif -o b.tif --depth float").err
