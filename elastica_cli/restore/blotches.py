@@ -37,7 +37,7 @@ def without_blotches(
     rotation = opponent_axes(len(scene))[:axes]
     small = halved(scene - scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True))
     density = noise.density(GRID, GRID) * strength / unit**2
-    density *= _WHITE_SHARE if noise.is_white else 1
+    density *= _WHITE_SHARE if noise.is_fine_grained else 1
     change = _correction(
         mix_channels(rotation / unit, small).astype(np.float32), density, 0, workers
     )

@@ -81,7 +81,8 @@ def tuning_for(
         return PINNED[kind]
     if kind != "blurred" and is_noisy and noise.faintness > _DROWNED:
         return fitted_tunings()[kind]._replace(minimiser_share=(1.0, 1.0), blend=None)
-    if kind == "white" and (noise.transform or noise.weighting):
+    is_plain = noise.is_white and not (noise.transform or noise.weighting)
+    if kind != "blurred" and noise.is_fine_grained and not is_plain:
         # The level is then known only roughly, so what is removed says less about texture.
         kind = "evened"
     return fitted_tunings()[kind] if is_noisy or kind == "blurred" else None

@@ -16,7 +16,7 @@ from elastica_cli.restore.noise.measurement import Measurement, Part
 from elastica_cli.restore.noise.model import NoiseModel
 from elastica_cli.restore.noise.outliers import Outliers
 from elastica_cli.restore.noise.reading import Readings
-from elastica_cli.restore.noise.stabiliser import Stabiliser, Unevenness
+from elastica_cli.restore.noise.stabiliser import Stabiliser, Unevenness, surviving_share
 from elastica_cli.restore.noise.survey import Survey
 
 # The noise that an image without any is taken to have, as a share of its range.
@@ -115,7 +115,11 @@ def _levels(survey: Survey, readings: Readings, request: Request) -> tuple[Level
         faintest = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
     is_blank = np.count_nonzero(np.diff(blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
     if presence := 0 if is_blank else readings.presence:
-        levels = fit_levels(survey, readings, request.kind).scaled(presence)
+        # Even noise that was cut off is weaker near black and white, but follows no curve.
+        is_even = request.kind == "auto" and readings.clipped.min() > 0
+        levels = fit_levels(survey, readings, "gaussian" if is_even else request.kind).scaled(
+            presence
+        )
         if request.jpeg_step and not request.blurred:
             # In a noisy JPEG, what the compression got wrong is removed along with the noise.
             excess = min(_JPEG_ERROR * presence * request.jpeg_step / _rms(levels, survey), 2)
@@ -145,6 +149,9 @@ def _model(
     is_even = present and not (levels.follows_tone or levels.field is not None or request.blurred)
     clipped = (at_ends > _CLIPPED_SHARE) & (is_even and readings.clipped.mean() > 0)
     clipped &= ends[:, :1] < ends[:, 1:]
+
+    if clipped.any():
+        shape = shape * surviving_share(blocks.mean(axis=(2, 3)), levels.scales, ends, clipped)
 
     transform, weighting = None, None
     curved = levels.follows_tone and not request.blurred

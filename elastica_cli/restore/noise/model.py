@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.operators import Operator
-from elastica_cli.restore.noise.bands import FREQUENCIES
+from elastica_cli.restore.noise.bands import FREQUENCIES, SHARES
 from elastica_cli.restore.tiles import Tile
+
+# The most power at middling scales, over that of a sample.
+_FINE_GRAINED = 1.35
 
 
 class Transform(Protocol):
@@ -54,6 +57,11 @@ class NoiseModel:
     @property
     def is_white(self) -> bool:
         return bool(np.ptp(self.spectrum, axis=1).max() == 0)
+
+    @property
+    def is_fine_grained(self) -> bool:
+        """White in brightness at least, as is white noise that went through JPEG."""
+        return bool(self.spectrum[0, 2:5].mean() < _FINE_GRAINED * self.spectrum[0] @ SHARES)
 
     @property
     def faintness(self) -> float:

@@ -132,6 +132,18 @@ def _clipped_pair(
     )
 
 
+def surviving_share(tones: NDArray, scales: NDArray, ends: NDArray, clipped: NDArray) -> float:
+    """The share of the noise's variance that clipping has left, over these C×N mean tones."""
+    nodes = np.linspace(-4, 4, 81)
+    density = np.exp(-(nodes**2) / 2)
+    cut = np.maximum(np.linspace(-1, 4, 21)[:, None] + nodes, 0)
+    means = np.average(cut, 1, density)
+    variances = np.average((cut - means[:, None]) ** 2, 1, density)
+    distances = np.abs(tones[..., None] - ends[:, None]) / scales[:, None, None]
+    nearest = np.where(clipped[:, None], distances, np.inf).min(axis=2)
+    return float(np.interp(nearest, means, variances).mean())
+
+
 @dataclass(frozen=True, eq=False)
 class Unevenness:
     """Weights for the noise's field, and for its curve where a blur rules out the transform."""
