@@ -49,6 +49,8 @@ _MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
 # The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
+# Where the detail stands well above the noise, the last steps of denoising gain nothing.
+_LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
 # In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
 _SMOOTH, _SKY_SHARE = 2.5, 0.3
 _LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
@@ -100,6 +102,8 @@ def automatic_choice(
     values = features(noise, degradation)
     typical = values[FEATURES.index("typical_detail")]
     tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
+    if degradation.is_denoising:
+        tolerance *= np.interp(typical, *_LOOSER_IN_TEXTURE)
     tolerance *= math.sqrt(working_variance(noise) * len(noise.spectrum) / channels)
     logarithms = bounded(coefficients @ values)
     if degradation.spread > 0 and "alpha" in REGULARISERS[name].parameters:
