@@ -210,6 +210,16 @@ def save(name: str, pixels: NDArray) -> None:
     write_image(FOLDER / name, like, [to_fractions(pixels)], OutputOptions("png", depth="8"))
 
 
+def scratches(shape: tuple[int, ...]) -> NDArray:
+    sheet = Image.new("1", shape[::-1])
+    pen, random = ImageDraw.Draw(sheet), np.random.default_rng(4)
+    for width in (2, 2, 3, 3, 5, 9):
+        pen.line((random.random((2, 2)) * sheet.size).ravel().tolist(), 1, width)
+    for top in (30, 110, 180):
+        pen.text((20, top), "PROOF  do not copy  PROOF", 1, ImageFont.load_default(26))
+    return np.asarray(sheet)
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     scenes = {"balls": balls(), "signs": signs(), "weave": weave()}
@@ -220,6 +230,9 @@ def main() -> None:
     save("signs-blurred.png", blurred)
     shaken = elastica_cli.add_noise(scenes["signs"], blur=shake(), gaussian=0.005, seed=0)
     save("signs-shaken.png", shaken)
+    mask = scratches(scenes["balls"].shape[:2])
+    save("balls-scratched.png", np.where(mask[..., None], 1.0, to_fractions(scenes["balls"])))
+    Image.fromarray(mask).save(FOLDER / "scratches.png")
 
 
 if __name__ == "__main__":

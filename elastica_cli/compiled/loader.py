@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ctypes
 import json
+import sys
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -60,10 +62,37 @@ def load_routine(name: str, on_compile: Callable[[], None] | None = None) -> Rou
         return _loaded[name]
 
 
+def load_routines(
+    names: Sequence[str], threads: int, on_compile: Callable[[], None] | None
+) -> None:
+    """Numba compiles on one core, so a second process puts the later ones into the cache."""
+    uncached = [name for name in names if not _is_at_hand(name)]
+    later = uncached[max(len(uncached) // 3, 1) :] if threads > 1 and sys.executable else []
+    if later:
+        import subprocess
+
+        code = f"from {__name__} import load_routine\nfor name in {later}: load_routine(name)"
+        quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        # Whatever goes wrong there is compiled here after all.
+        with suppress(OSError), subprocess.Popen([sys.executable, "-Pc", code], **quiet) as other:
+            try:
+                for name in uncached[: -len(later)]:
+                    load_routine(name, on_compile)
+                other.wait()
+            finally:
+                other.kill()
+    for name in names:
+        load_routine(name, on_compile)
+
+
+def _is_at_hand(name: str) -> bool:
+    return name in _loaded or store.read(f"{name}-{_fingerprint()}") is not None
+
+
 def preload_routines(*names: str) -> None:
     """Load those that are cached, so that a thread can do it while a file is decoded."""
     for name in names:
-        if name in _loaded or store.read(f"{name}-{_fingerprint()}") is not None:
+        if _is_at_hand(name):
             load_routine(name)
 
 

@@ -22,10 +22,12 @@ from elastica_cli.settings import Settings
 
 # α over the image's variance, β/α, and the tolerance over its deviation. Scattered samples are best
 # filled smoothly; a wide gap needs a metric that keeps edges.
-_SCATTERED, _WIDE = np.log([30.0, 2.0, 7e-4]), np.log([0.08, 7.0, 2e-4])
+_SCATTERED, _WIDE = np.log([60.0, 2.0, 6e-4]), np.log([0.08, 7.0, 2e-4])
 # Gaps count as wide as the share left after three halvings rises through this range.
 _WIDE_LEVEL, _WIDE_SHARES = 3, (0.04, 0.2)
 _CHROMA = 3.5
+# A smaller copy is only a start, and stops at this many times the tolerance.
+_ROUGH = 3
 # Contrast and colour are judged on a copy that was halved this often, where few gaps are left.
 _SURVEY_LEVEL, _LEAST_SURVEY_SIDE = 3, 16
 
@@ -68,6 +70,7 @@ class Pyramid:
         for copy in reversed(copies):
             if copy.missing is not None:
                 choice = self.choice("elastica", smooth=True)
+                choice = replace(choice, tolerance=_ROUGH * (choice.tolerance or 0))
                 resolved = resolve(Settings(boundary=boundary), copy, GAPS, choice)
                 restoration = Restoration(replace(copy, backdrop=backdrop), GAPS, resolved)
                 backdrop = np.empty_like(copy.planes)

@@ -57,10 +57,11 @@ class Restoration:
     def routines(self) -> tuple[str, ...]:
         """The compiled code that is sure to be called."""
         solving = ("sweep", *self.degradation.routines, *ADMM_ROUTINES * self.starts_close)
-        return (
-            solving * (self.resolved.method == "heavy-ball")
-            + REFINE_ROUTINES * self.resolved.refine
+        solving += ("weighted",) * (self.source.missing is not None)
+        filtering = (
+            REFINE_ROUTINES if self.resolved.refine else ("cosines",) * self.filters_blotches
         )
+        return solving * (self.resolved.method == "heavy-ball") + filtering
 
     @property
     def overlap(self) -> int:

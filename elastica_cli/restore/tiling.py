@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.loader import load_routine
+from elastica_cli.compiled.loader import load_routines
 from elastica_cli.model.differences import gradient
 from elastica_cli.model.energy import Region
 from elastica_cli.restore import tiles
@@ -32,8 +32,7 @@ Solved = tuple[tuple[Iteration, ...], bool]
 
 def solve_in_tiles(restoration: Restoration, planes: NDArray, execution: Execution) -> Solved:
     """Fill `planes` with the result."""
-    for name in restoration.routines:
-        load_routine(name, execution.on_compile)
+    load_routines(restoration.routines, execution.threads, execution.on_compile)
     resolved, degradation = restoration.resolved, restoration.degradation
     shape, side, stopping = restoration.source.shape, execution.tile, resolved.stopping
     large = tiles.is_large(shape, len(planes))

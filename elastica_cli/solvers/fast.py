@@ -34,7 +34,6 @@ _SHORTER, _RETRIES = 0.75, 30
 # data term, and those modes need ever more momentum, as in Nesterov's method.
 _DAMPING = 1.2
 _HIDDEN_DAMPING, _HIDDEN_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
-_GAP_SHARE = 0.6
 _LARGEST = 1e30
 # A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
 _ROUNDING, _SWING = 1e-7, 0.02
@@ -143,7 +142,7 @@ class Fast:
         # From rest, half a step is what a ball under constant force travels.
         step = self._step / 2 if at_rest else self._step
         damping = _DAMPING if self._problem.operator.is_pointwise else hidden
-        in_gaps = 0 if self._coordinates.on_opponent_axes else _GAP_SHARE * hidden
+        in_gaps = 0 if self._coordinates.on_opponent_axes else hidden
         self.ball = Ball(step, damping, in_gaps)
         sums = self.data_term.sweep(self.ball, at_rest=at_rest)
         self._squared_change = model.alpha * sums.squared_change
