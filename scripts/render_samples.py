@@ -216,7 +216,7 @@ def scratches(shape: tuple[int, ...]) -> NDArray:
     for width in (2, 2, 3, 3, 5, 9):
         pen.line((random.random((2, 2)) * sheet.size).ravel().tolist(), 1, width)
     for top in (30, 110, 180):
-        pen.text((20, top), "PROOF  do not copy  PROOF", 1, ImageFont.load_default(26))
+        pen.text((20, top), "The quick brown fox jumps", 1, ImageFont.load_default(26))
     return np.asarray(sheet)
 
 

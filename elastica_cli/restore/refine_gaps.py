@@ -18,7 +18,7 @@ from elastica_cli.solvers.threads import Workers
 
 # The noise that each round assumes, as a share of the image's deviation: first the rounds that
 # filter cosine blocks, and then those that filter groups of similar patches.
-_BLOCK_ROUNDS, _GROUP_ROUNDS = np.geomspace(0.4, 0.1, 8), np.geomspace(0.2, 0.08, 3)
+_BLOCK_ROUNDS, _GROUP_ROUNDS = np.geomspace(0.3, 0.08, 20), np.geomspace(0.15, 0.08, 3)
 _OVER_RELAXATION = 1.8
 
 
