@@ -69,6 +69,7 @@ def test_steering_the_record_of_an_automatic_run_chooses_its_weights_anew():
     assert not record.overridden_by({"sigma": 0.2}).by_hand
 
 
+@pytest.mark.filterwarnings("ignore:int64 samples")
 @pytest.mark.parametrize("dtype", [bool, "u1", "i2", ">u2", "i8", "f2", "f4", "f8"])
 def test_any_real_array_is_taken_and_left_untouched(dtype, capfd):
     image = IMAGE[::-1, ::2, 0].astype(dtype)

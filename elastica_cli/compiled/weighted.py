@@ -80,7 +80,11 @@ def weighted(
                     slope = own * (u - slope)
                 inverse = 1 / (bound * squared + 3 * own)
                 force = (chroma * load(following, i) - excess * grey_force - slope) * inverse
-                lost = larger(damping * sqrt(step * own * inverse), least_damping)
+                # Without an operator, only a sample with no data needs the least damping.
+                least = splat(least_damping)
+                if not linearised:
+                    least -= masked(own, least)
+                lost = larger(damping * sqrt(step * own * inverse), least)
                 kept = larger(1 - lost, 0)
                 store(scratch, 3 * k * LANES, kept * kept * velocity + step * force)
                 store(scratch, (3 * k + 1) * LANES, inverse)

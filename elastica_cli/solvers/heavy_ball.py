@@ -53,7 +53,8 @@ def plain_step(
         else squared[0, 0] - squared[0, -1] * (channels > 1)
     )
     lost = ball.damping * np.sqrt(ball.step * h / (b * stiffest + 3 * h))
-    kappa = np.maximum(1 - np.maximum(lost, ball.least_damping), 0)
+    least = ball.least_damping * (h == 0 if problem.operator.is_pointwise else 1)
+    kappa = np.maximum(1 - np.maximum(lost, least), 0)
     move = kappa**2 * mix_channels(axes, u - previous) - ball.step * descent.transpose(2, 0, 1)
     following = u + mix_channels(axes.T, move)
     return (
