@@ -48,6 +48,15 @@ def inverse(data: Floats, at: int, step: int) -> tuple[Lanes, ...]:
     return a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p
 
 
+@inlined
+def nth(values: tuple[Lanes, ...], index: int) -> Lanes:
+    """A plain index could raise, and older releases of LLVM do not see that it never does."""
+    a, b, c, d, e, f, g, h = values
+    if index < 4:
+        return (a if index == 0 else b) if index < 2 else (c if index == 2 else d)
+    return (e if index == 4 else f) if index < 6 else (g if index == 6 else h)
+
+
 def cosines(
     noisy: Floats,
     guide: Floats,
@@ -74,8 +83,8 @@ def cosines(
             given = forward(noisy, y * stride + x, stride)
             guiding = forward(guide, y * stride + x, stride)
             for u in range(SIDE):
-                store(lines, u * stride + x, given[u])
-                store(lines, guide_lines + u * stride + x, guiding[u])
+                store(lines, u * stride + x, nth(given, u))
+                store(lines, guide_lines + u * stride + x, nth(guiding, u))
                 store(lines, result + u * stride + x, splat(0))
             store(lines, weight_line + x, splat(0))
         for x in range(0, stride - LANES, LANES):
@@ -84,13 +93,13 @@ def cosines(
                 given = forward(lines, u * stride + x, 1)
                 guiding = forward(lines, guide_lines + u * stride + x, 1)
                 for v in range(SIDE):
-                    i, power = u * SIDE + v, guiding[v] * guiding[v]
+                    i, power = u * SIDE + v, nth(guiding, v) * nth(guiding, v)
                     gain = power / (power + level * variances[i]) if i else splat(1)
-                    store(block, i * LANES, gain * given[v])
+                    store(block, i * LANES, gain * nth(given, v))
                     passed += gain * gain * variances[i]
                 values = inverse(block, u * SIDE * LANES, LANES)
                 for j in range(SIDE):
-                    store(block, (u * SIDE + j) * LANES, values[j])
+                    store(block, (u * SIDE + j) * LANES, nth(values, j))
             passed = 1 / passed
             for j in range(SIDE):
                 weight = window[j] * passed
@@ -102,5 +111,5 @@ def cosines(
             values = inverse(lines, result + x, stride)
             for i in range(SIDE):
                 at = (y + i) * stride + x
-                store(sums, at, load(sums, at) + window[i] * values[i])
+                store(sums, at, load(sums, at) + window[i] * nth(values, i))
                 store(weights, at, load(weights, at) + window[i] * load(lines, weight_line + x))

@@ -57,7 +57,7 @@ def centred(kernel: NDArray, margin: int = 0, radius: int | None = None) -> NDAr
     """Around its centre of mass, with `margin` zeros to grow into, and cut off at `radius`."""
     centre = np.rint(ndimage.center_of_mass(kernel)).astype(int)
     reach = np.abs(np.argwhere(kernel) - centre).max(axis=0) + margin
-    reach = reach.clip(max=radius)
+    reach = reach if radius is None else reach.clip(max=radius)
     top, left = centre + reach.max() - reach
     part = np.pad(kernel, reach.max())[top:, left:][: 2 * reach[0] + 1, : 2 * reach[1] + 1]
     return _normalised(part if part.any() else np.pad(np.ones((1, 1)), np.c_[reach, reach]))

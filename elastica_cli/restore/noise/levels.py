@@ -117,7 +117,8 @@ def fit_levels(survey: Survey, readings: Readings, kind: str) -> Levels:
                 gain=gain,
             )
     if not beliefs[1]:
-        return levels
+        # Exactly what `gaussian` gives, which is the setting that is then reported.
+        return levels if kind == "gaussian" else fit_levels(survey, readings, "gaussian")
     order, steps = np.argsort(tones), np.linspace(0, positions.max(), _CURVE_POINTS)
     knots, first = np.unique(np.interp(steps, positions[order], tones[order]), return_index=True)
     return replace(levels, tones=knots, curve=np.exp(hats(steps[first], _TONE_KNOTS) @ curve))

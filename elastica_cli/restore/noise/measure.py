@@ -29,6 +29,8 @@ _WHITE = 0.17
 _LONE_DOT_STEPS = 4
 # A JPEG's error, as a share of its typical step.
 _JPEG_ERROR = 0.2
+# Where none was found, a given level of this many times the faintest says that there is noise.
+_TOLD = 2
 _CLIPPED_SHARE = 1e-3
 # Colours are turned if their detail lies further from grey than this cosine.
 _GREY_ENOUGH = 0.9
@@ -55,10 +57,13 @@ class Request:
     kernel_error: float = 0.0
 
 
-def measure_noise(survey: Survey, request: Request) -> Measurement:
-    """A given `sigma` sets the level, and leaves the rest to be measured."""
+def measure_noise(survey: Survey, request: Request, span: float = 1.0) -> Measurement:
+    """A given `sigma` sets the level, and leaves the rest to be measured.
+
+    `span` is the range of the samples, which a survey without blocks cannot tell.
+    """
     if not len(survey.places):
-        return _unmeasured(survey, request)
+        return _unmeasured(survey, request, _FAINTEST * span)
     readings = Readings.of(survey, request.jpeg_step)
     found = request.outliers == "remove" or (
         request.outliers == "auto" and bool(readings.outliers.max() > 0.5)
@@ -97,7 +102,7 @@ def measure_noise(survey: Survey, request: Request) -> Measurement:
                 run if len(runs) > 1 else slice(None),
                 model,
                 levels,
-                present or bool(request.sigma or request.kernel_error),
+                present or bool(request.kernel_error) or sigma > _TOLD * measured,
             )
         )
     return Measurement(tuple(parts), sigma, request.kind, found)
@@ -228,10 +233,10 @@ def _towards_grey(blocks: NDArray) -> NDArray | None:
     return np.eye(len(blocks)) - 2 * np.outer(normal, normal) / (normal @ normal)
 
 
-def _unmeasured(survey: Survey, request: Request) -> Measurement:
+def _unmeasured(survey: Survey, request: Request, faintest: float) -> Measurement:
     """An image too small to tell noise from detail is taken to have none."""
-    sigma, axes = request.sigma or 1e-6, len(survey.blocks)
+    sigma, axes = request.sigma or significant(faintest), len(survey.blocks)
     spectrum = np.full((axes, BANDS), sigma**2 * request.copies)
     model = NoiseModel(sigma, spectrum, 4 * spectrum[:, :1], math.inf)
-    part = Part(slice(None), model, Levels.even(sigma, axes), bool(request.sigma))
+    part = Part(slice(None), model, Levels.even(sigma, axes), sigma > _TOLD * faintest)
     return Measurement((part,), sigma, request.kind, request.outliers == "remove")

@@ -94,7 +94,8 @@ def measurement_for(
     if uniform:
         return _uniform(source, request)
     survey = Survey.of(source)
-    own = measure_noise(survey, request)
+    lowest, highest = (0.0, 1.0) if len(survey.places) else source.extremes()
+    own = measure_noise(survey, request, highest - lowest or 1e-2 * abs(highest) or 1e-2)
     shared = (
         series.measurement(request, source.axes, prepared)
         if series and len(survey.places)

@@ -97,7 +97,7 @@ class Survey:
         if len(self.blocks) == 1:
             return [slice(0, 1)]
         centred = self.blocks - self.blocks.mean(axis=(2, 3), keepdims=True)
-        units = centred.std(axis=(1, 2, 3), dtype=float)[:, None, None] + 1e-100
+        units = np.abs(centred).max(axis=(1, 2, 3)).astype(float)[:, None, None] + 1e-100
         coefficients = cosine_transform((centred / units[..., None]).astype(np.float32))
         power, noise = band_means(coefficients**2)[..., :3], noise[..., :3] / units**2
         # Every block with detail has one vote, so that a few strong edges do not decide.
