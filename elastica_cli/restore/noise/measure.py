@@ -68,9 +68,8 @@ def measure_noise(survey: Survey, request: Request, span: float = 1.0) -> Measur
     found = request.outliers == "remove" or (
         request.outliers == "auto" and bool(readings.outliers.max() > 0.5)
     )
-    given = survey
+    given, runs = survey, [slice(c, c + 1) for c in range(len(survey.blocks))]
     if found:
-        runs = [slice(c, c + 1) for c in range(len(survey.blocks))]
         scales = [_levels(survey.channels(run), readings.channels(run), request)[0] for run in runs]
         rough = replace(
             Levels.even(1, 1),
@@ -81,10 +80,10 @@ def measure_noise(survey: Survey, request: Request, span: float = 1.0) -> Measur
         survey = replace(survey, blocks=Outliers.among(survey.blocks, rough).mended(survey.blocks))
         readings = Readings.of(survey, request.jpeg_step)
 
-    runs = survey.related_runs(
-        np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
-    )
-    runs = [slice(c, c + 1) for c in range(len(survey.blocks))] if request.apart else runs
+    if not request.apart:
+        runs = survey.related_runs(
+            np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
+        )
     fits = [_levels(survey.channels(run), readings.channels(run), request) for run in runs]
     variances = [
         _rms(fit[0], survey.channels(run)) ** 2 for run, fit in zip(runs, fits, strict=True)

@@ -23,6 +23,9 @@ _STEEPEST = 0.35
 DENOISING_POWER = 1.5
 _WEIGHT_RANGE = (1 / 8, 3.9)
 _CLIPPED_POINTS, _FAR = 6, 1e30
+# For expectations under Gaussian noise.
+_NODES = np.linspace(-4, 4, 81)
+_DENSITY = np.exp(-(_NODES**2) / 2)
 
 
 class Curve(NamedTuple):
@@ -124,9 +127,8 @@ def _clipped_pair(
     (black, white), gain = ends, sigma / scale
     near = np.linspace(0, min(2.5 * scale, 0.49 * (white - black)), _CLIPPED_POINTS)
     x = np.r_[black + near, white - near[::-1]]
-    nodes = np.linspace(-4, 4, 81)
     low, high = np.where(clipped, ends, (-np.inf, np.inf))
-    expected = np.average((x[:, None] + scale * nodes).clip(low, high), 1, np.exp(-(nodes**2) / 2))
+    expected = np.average((x[:, None] + scale * _NODES).clip(low, high), 1, _DENSITY)
     return Curve(np.array([0, scale]), np.array([0, sigma])), Curve(
         gain * expected, x, bounded=True
     )
@@ -134,11 +136,9 @@ def _clipped_pair(
 
 def surviving_share(tones: NDArray, scales: NDArray, ends: NDArray, clipped: NDArray) -> float:
     """The share of the noise's variance that clipping has left, over these C×N mean tones."""
-    nodes = np.linspace(-4, 4, 81)
-    density = np.exp(-(nodes**2) / 2)
-    cut = np.maximum(np.linspace(-1, 4, 21)[:, None] + nodes, 0)
-    means = np.average(cut, 1, density)
-    variances = np.average((cut - means[:, None]) ** 2, 1, density)
+    cut = np.maximum(np.linspace(-1, 4, 21)[:, None] + _NODES, 0)
+    means = np.average(cut, 1, _DENSITY)
+    variances = np.average((cut - means[:, None]) ** 2, 1, _DENSITY)
     distances = np.abs(tones[..., None] - ends[:, None]) / scales[:, None, None]
     nearest = np.where(clipped[:, None], distances, np.inf).min(axis=2)
     return float(np.interp(nearest, means, variances).mean())
