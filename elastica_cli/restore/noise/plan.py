@@ -70,7 +70,7 @@ def measurement_for(
             f"sigma: {sigma} is more than full scale, which is 1; write {sigma}/255"
         )
     by_hand, blurred = settings.by_hand, not degradation.is_pointwise
-    uniform = settings.noise_model == "uniform" or (by_hand and not settings.noise_model)
+    uniform = not settings.measures_noise
     outliers = settings.outliers or ("keep" if by_hand else "auto")
     needs_level = not by_hand or settings.refine or settings.noise or settings.sigma
     if uniform and not needs_level and outliers == "keep":
