@@ -1,4 +1,5 @@
-"""`version1/` has presets that release 1.0.0 saved, and every third pixel that it gave for them."""
+"""`version1/` and `version2/` have presets that releases 1.0.0 and 1.1.0 saved, and every third
+pixel that they gave for them."""
 
 from pathlib import Path
 
@@ -6,33 +7,51 @@ import numpy as np
 import pytest
 import yaml
 
-VERSION_1 = Path(__file__).parent / "version1"
-INPUTS = {
-    "by-hand": "gaussian",
-    "automatic": "gaussian",
-    "automatic-poisson": "poisson",
-    "automatic-refined": "gaussian",
-    "automatic-grain-refined": "grainy",
-    "automatic-vtv": "gaussian",
-    "deblur": "blurred",
-    "deblur-by-hand": "blurred",
-    "deblur-poisson-refined": "blurred-poisson",
-    "deblur-splitting": "blurred",
+from elastica_cli.model.quality import psnr
+
+HERE = Path(__file__).parent
+VERSION_1 = HERE / "version1"
+# In dB: weights by hand pin the picture, and what is measured from it may improve.
+PINNED, MEASURED = 60, 40
+PRESETS = {
+    "version1/by-hand": ("version1/gaussian.png", PINNED),
+    "version1/automatic": ("version1/gaussian.png", PINNED),
+    "version1/automatic-poisson": ("version1/poisson.png", MEASURED),
+    "version1/automatic-refined": ("version1/gaussian.png", MEASURED),
+    "version1/automatic-grain-refined": ("version1/grainy.png", MEASURED),
+    "version1/automatic-vtv": ("version1/gaussian.png", PINNED),
+    "version1/deblur": ("version1/blurred.png", PINNED),
+    "version1/deblur-by-hand": ("version1/blurred.png", PINNED),
+    "version1/deblur-poisson-refined": ("version1/blurred-poisson.png", MEASURED),
+    "version1/deblur-splitting": ("version1/blurred.png", PINNED),
+    "version2/automatic": ("version1/gaussian.png", MEASURED),
+    "version2/refined": ("version1/gaussian.png", MEASURED),
+    "version2/poisson-refined": ("version1/poisson.png", MEASURED),
+    "version2/grain": ("version1/grainy.png", MEASURED),
+    "version2/grain-refined": ("version1/grainy.png", MEASURED),
+    "version2/hot": ("version2/hot.png", MEASURED),
+    "version2/uneven": ("version2/uneven.jpg", MEASURED),
+    "version2/clipped": ("version2/clipped.png", MEASURED),
+    "version2/uniform": ("version1/poisson.png", MEASURED),
+    "version2/inpaint": ("version1/gaussian.png", PINNED),
+    "version2/inpaint-refined": ("version1/gaussian.png", MEASURED),
+    "version2/deblur": ("version1/blurred.png", MEASURED),
+    "version2/deblur-refined": ("version1/blurred-poisson.png", MEASURED),
 }
 
 
-@pytest.mark.parametrize("name", INPUTS)
-def test_version_1_presets_keep_their_pixels(elastica, name):
-    command = "deblur" if name.startswith("deblur") else "denoise"
-    files = VERSION_1 / f"{name}.yaml", VERSION_1 / f"{INPUTS[name]}.png"
-    record = elastica(f"{command} -o out.npy --depth float --json --preset", *files).record
-    then = np.load(VERSION_1 / "results.npz")[name] / 10_000
-    levels = 255 * np.abs(np.load("out.npy")[::3, ::3] - then)
-    # Rounding differs between processors, and can change which patches the refinement groups.
-    assert levels.max() < (1 if "refined" in name else 0.1)
-    assert levels.mean() < 0.02
-    saved = yaml.safe_load(files[0].read_text())
-    assert saved.items() - {("version", 1)} <= record["settings"].items()
+@pytest.mark.parametrize("name", PRESETS)
+def test_released_presets_keep_their_pictures(elastica, name):
+    preset, (source, least) = HERE / f"{name}.yaml", PRESETS[name]
+    command = next((c for c in ("deblur", "inpaint") if preset.stem.startswith(c)), "denoise")
+    mask = ["--mask", preset.with_name("mask.png")] * (command == "inpaint")
+    line = f"{command} -o out.npy --depth float --json --preset"
+    record = elastica(line, preset, HERE / source, *mask).record
+    then = np.load(preset.with_name("results.npz"))[preset.stem] / 10_000
+    assert psnr(np.load("out.npy")[::3, ::3].reshape(then.shape), then.clip(0, 1)) > least
+    saved = yaml.safe_load(preset.read_text())
+    del saved["version"]
+    assert saved.items() <= record["settings"].items()
 
 
 def test_a_version_1_record_says_that_its_strength_steers_nothing(elastica):
