@@ -22,7 +22,7 @@ from skimage import restoration
 
 import elastica_cli
 from elastica_cli.files.images import read_image
-from elastica_cli.files.images.formats import IMAGE_SUFFIXES
+from elastica_cli.files.images.catalogue import IMAGE_SUFFIXES
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.model.blur import kernel_margins
 from elastica_cli.model.quality import psnr

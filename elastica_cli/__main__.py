@@ -8,7 +8,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from elastica_cli.batch.signals import Stopped, stop_on
+from elastica_cli.batch.runners.signals import Stopped, stop_on
 
 
 def main() -> NoReturn:

@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.arrays import Argument
 from elastica_cli.errors import SettingsError
+from elastica_cli.experiments.add_noise import degrade
+from elastica_cli.experiments.energy import evaluate
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.files.presets import find_preset, read_preset
 from elastica_cli.keywords import (
@@ -29,8 +31,6 @@ from elastica_cli.keywords import (
 from elastica_cli.model.energy import Energy
 from elastica_cli.restore.deblurring import estimate_for_pages, mended_kernel, restore_blurred
 from elastica_cli.restore.degradations import GAPS, NOISE, Degradation
-from elastica_cli.restore.degrade import degrade
-from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result

@@ -13,6 +13,7 @@ FLOORS = [
     "compiled",
     "solvers",
     "restore",
+    "experiments",
     "files",
     "batch",
     "commands",

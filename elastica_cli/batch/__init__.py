@@ -1,1 +1,1 @@
-"""Plan the jobs, run them here or on a cluster, and report."""
+"""Many files as jobs: lay out their paths, run a task on each, and report."""

@@ -104,7 +104,7 @@ class Task(Protocol):
 
 
 class Observer(Protocol):
-    """Hears how the jobs go. A job is known by its place in the plan."""
+    """Hears how the jobs go. A job is known by its place in the list."""
 
     @property
     def shows_progress(self) -> bool: ...

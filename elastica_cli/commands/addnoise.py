@@ -37,11 +37,11 @@ def addnoise(**options: Any) -> int:
     INPUT is an image, a folder of images, or - for standard input. In a folder, each file's noise
     follows from the seed and its name. Integer outputs are clipped; use --depth float to avoid it.
     """
-    from elastica_cli.batch.degrade_task import DegradeTask, random_seed
-    from elastica_cli.batch.plan import names_one_output
+    from elastica_cli.batch.layout.paths import names_one_output
+    from elastica_cli.batch.tasks.addnoise import DegradeTask, random_seed
     from elastica_cli.commands import running
+    from elastica_cli.experiments.add_noise import noise_levels
     from elastica_cli.files.kernels import load_kernel
-    from elastica_cli.restore.degrade import noise_levels
 
     console = running.start(options)
     blur, seed = options["blur"], options["seed"]
@@ -51,7 +51,7 @@ def addnoise(**options: Any) -> int:
     if blur is None and options["boundary"] is not None:
         raise SettingsError("--boundary belongs to --blur; add that, or drop --boundary")
     kernel = None if blur is None else load_kernel(blur)
-    jobs = running.plan(options, console, kernel=blur)
+    jobs = running.jobs_of(options, console, kernel=blur)
     task = DegradeTask(
         running.image_io_of(options),
         kernel=kernel,

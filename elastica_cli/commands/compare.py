@@ -46,11 +46,11 @@ def compare(image: str, **options: Any) -> int:
     A setting reaches the models that have it. --eta is that of elastica and polyakov; ctv and vtv
     count on another scale, and get the matching value.
     """
-    from elastica_cli.batch.compare_task import CompareTask
-    from elastica_cli.batch.plan import plan_comparison
-    from elastica_cli.batch.restore_task import RestoreTask
+    from elastica_cli.batch.layout.paths import comparison_job
+    from elastica_cli.batch.tasks.compare import CompareTask
+    from elastica_cli.batch.tasks.restore import RestoreTask
     from elastica_cli.commands import running
-    from elastica_cli.restore.comparison import MODELS, settings_by_model
+    from elastica_cli.experiments.comparison import MODELS, settings_by_model
     from elastica_cli.restore.degradations import blurring_or_noise
 
     options["inputs"] = (image,)
@@ -65,6 +65,6 @@ def compare(image: str, **options: Any) -> int:
     by_model = settings_by_model(replace(settings, kernel=None), blurring_or_noise(kernel))
     image_io = running.image_io_of(options)
     tasks = {model: RestoreTask(image_io, by_model[model], kernel, blur) for model in MODELS}
-    job = plan_comparison(running.request_of(options, kernel=blur), MODELS, console.warn)
+    job = comparison_job(running.request_of(options, kernel=blur), MODELS, console.warn)
     table = Table(console, _EFFORT | QUALITY if searching else _EFFORT, "model")
     return running.execute(CompareTask(image_io, tasks), [job], options, console, table.show_row)

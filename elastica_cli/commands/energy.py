@@ -36,7 +36,7 @@ def energy(**options: Any) -> int:
     total = area + beta * elastica + fidelity, where fidelity is 0 without --observed. Settings
     that are not named take the paper's values.
     """
-    from elastica_cli.batch.energy_task import EnergyTask
+    from elastica_cli.batch.tasks.energy import EnergyTask
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import load_kernel
 
@@ -48,4 +48,6 @@ def energy(**options: Any) -> int:
     kernel = None if blur is None else load_kernel(blur)
     task = EnergyTask(running.image_io_of(options), replace(settings, kernel=None), kernel)
     table = Table(console, _TERMS if options["reference"] is None else _TERMS | QUALITY, "input")
-    return running.execute(task, running.plan(options, console), options, console, table.show_row)
+    return running.execute(
+        task, running.jobs_of(options, console), options, console, table.show_row
+    )

@@ -130,7 +130,7 @@ existing_files = together(
 
 tile = _whole("--tile", low=0, help="Side of the tiles; 0 for none.  [default: automatic]")
 
-dry_run = _flag("--dry-run", help="Show the plan and write nothing.")
+dry_run = _flag("--dry-run", help="Show which files would be written, and write nothing.")
 
 threads = _whole(
     "-j", "--jobs", low=1, help="Threads, shared among the files.  [default: all cores]"

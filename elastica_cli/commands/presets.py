@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from elastica_cli.batch.console import Console
+from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import examples
 from elastica_cli.commands.setting_options import complete_preset
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import click
 
 from elastica_cli import __version__
-from elastica_cli.batch.console import Console
 from elastica_cli.batch.jobs import describe_error
-from elastica_cli.batch.signals import Stopped
+from elastica_cli.batch.output.console import Console
+from elastica_cli.batch.runners.signals import Stopped
 from elastica_cli.commands.addnoise import addnoise
 from elastica_cli.commands.compare import compare
 from elastica_cli.commands.deblur import deblur

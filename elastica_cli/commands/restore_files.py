@@ -23,7 +23,7 @@ restoring_options = shared.together(
 
 
 def restore_files(options: Mapping[str, Any], command: str) -> int:
-    from elastica_cli.batch.restore_task import RestoreTask, check_one_preset_fits
+    from elastica_cli.batch.tasks.restore import RestoreTask, check_one_preset_fits
     from elastica_cli.commands import running
 
     console = running.start(options)
@@ -40,7 +40,7 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
         kernel_name=name,
         inpainting=command == "inpaint",
     )
-    jobs = running.plan(options, console, kernel=name, with_log=not options["no_log"])
+    jobs = running.jobs_of(options, console, kernel=name, with_log=not options["no_log"])
     if options["save_preset"] is not None:
         check_one_preset_fits(settings, len(jobs), "images", own_kernels=name == AUTO_KERNEL)
         if all(job.skip for job in jobs):

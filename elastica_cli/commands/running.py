@@ -1,4 +1,4 @@
-"""From the shared options to a planned, executed and reported batch.
+"""From the shared options to a batch that is laid out, run and reported.
 
 Commands import this when they run, since it loads NumPy and `--help` must not.
 """
@@ -13,16 +13,16 @@ from typing import Any
 import click
 from numpy.typing import NDArray
 
-from elastica_cli.batch.console import QUIET, Console
-from elastica_cli.batch.image_io import ImageIO
-from elastica_cli.batch.inputs import PIPE
 from elastica_cli.batch.jobs import Job, Task
-from elastica_cli.batch.plan import Request, plan_jobs
-from elastica_cli.batch.report import Report, Row
-from elastica_cli.batch.run import Resources, run_jobs
+from elastica_cli.batch.layout.inputs import PIPE
+from elastica_cli.batch.layout.paths import PathRequest, jobs_for
+from elastica_cli.batch.output.console import QUIET, Console
+from elastica_cli.batch.output.report import Report, Row
+from elastica_cli.batch.runners.dispatch import Resources, run_jobs
+from elastica_cli.batch.tasks.image_io import ImageIO
 from elastica_cli.errors import SettingsError
-from elastica_cli.files.images.axes import parse_axes
 from elastica_cli.files.images.codecs import quieten_libraries
+from elastica_cli.files.images.samples.axes import parse_axes
 from elastica_cli.model.kernels import is_shape
 from elastica_cli.settings import AUTO_KERNEL, Settings
 
@@ -63,10 +63,12 @@ def image_io_of(options: Options) -> ImageIO:
     )
 
 
-def request_of(options: Options, *, kernel: str | None = None, with_log: bool = False) -> Request:
+def request_of(
+    options: Options, *, kernel: str | None = None, with_log: bool = False
+) -> PathRequest:
     estimates = kernel == AUTO_KERNEL
-    return Request(
-        **_matching(Request, options),
+    return PathRequest(
+        **_matching(PathRequest, options),
         kernel_file=None if kernel is None or estimates or is_shape(kernel) else kernel,
         estimates_kernel=estimates,
         with_log=with_log,
@@ -86,10 +88,10 @@ def given_kernel(settings: Settings, console: Console) -> NDArray | None:
     return kernel
 
 
-def plan(
+def jobs_of(
     options: Options, console: Console, *, kernel: str | None = None, with_log: bool = False
 ) -> list[Job]:
-    return plan_jobs(request_of(options, kernel=kernel, with_log=with_log), console.warn)
+    return jobs_for(request_of(options, kernel=kernel, with_log=with_log), console.warn)
 
 
 def execute(

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from elastica_cli.batch.console import Console
+from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
 from elastica_cli.descriptions import DESCRIPTIONS
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets

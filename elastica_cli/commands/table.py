@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from elastica_cli.batch.console import Console
 from elastica_cli.batch.jobs import Job
+from elastica_cli.batch.output.console import Console
 
 QUALITY = {"psnr": ".2f", "ssim": ".4f"}
 

@@ -75,11 +75,11 @@ def parse_kernel_text(text: str) -> NDArray:
 
 
 def _read_weights(path: Path) -> NDArray:
-    from elastica_cli.files.images import formats, read_image
+    from elastica_cli.files.images import catalogue, read_image
 
     content = read_limited(path, MAX_KERNEL_FILE_BYTES)
     if path.suffix.lower() in _TEXT_SUFFIXES or (
-        path.suffix.lower() not in formats.IMAGE_SUFFIXES and formats.sniff(content) is None
+        path.suffix.lower() not in catalogue.IMAGE_SUFFIXES and catalogue.sniff(content) is None
     ):
         return parse_kernel_text(decode_text(content))
     try:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from elastica_cli.experiments.comparison import detailed_crops
 from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.comparison import detailed_crops
 
 if TYPE_CHECKING:
     from elastica_cli.files.images import Page

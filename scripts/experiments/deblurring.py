@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.batch.records import quality_record
-from elastica_cli.restore.comparison import at_best_eta
+from elastica_cli.batch.output.records import quality_record
+from elastica_cli.experiments.comparison import at_best_eta
 from experiments.cases import MOTION
 from experiments.figures import scores
 from experiments.study import Study

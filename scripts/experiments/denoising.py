@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
-from elastica_cli.batch.records import quality_record
-from elastica_cli.restore.comparison import MODELS, at_best_eta, settings_by_model
+from elastica_cli.batch.output.records import quality_record
+from elastica_cli.experiments.comparison import MODELS, at_best_eta, settings_by_model
 from elastica_cli.restore.degradations import NOISE
 from experiments import cases
 from experiments.cases import Case

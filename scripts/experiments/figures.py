@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.batch.records import quality_record
+from elastica_cli.batch.output.records import quality_record
+from elastica_cli.experiments.comparison import detailed_crops
 from elastica_cli.files.drawing import as_rgb, drawing, set_title
-from elastica_cli.restore.comparison import detailed_crops
 from elastica_cli.restore.result import Result
 from elastica_cli.solvers.loop import Iteration
 from experiments.study import Row

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 
+from elastica_cli.experiments.energy import evaluate
 from elastica_cli.files.drawing import drawing, set_title
-from elastica_cli.restore.evaluate import evaluate
 from elastica_cli.settings import Settings
 from experiments.cases import Case
 from experiments.study import Row, Study

@@ -10,8 +10,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from elastica_cli.batch.inputs import find_inputs
+from elastica_cli.batch.layout.inputs import find_inputs
 from elastica_cli.errors import ImageError
+from elastica_cli.experiments.add_noise import degrade
 from elastica_cli.files.images import picture_from_array, read_image
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.files.logs import write_table
@@ -20,7 +21,6 @@ from elastica_cli.files.text import printable
 from elastica_cli.limits import MAX_PIXELS
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.degradations import blurring_or_noise
-from elastica_cli.restore.degrade import degrade
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result

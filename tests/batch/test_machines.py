@@ -4,8 +4,8 @@ from multiprocessing.connection import wait
 
 import pytest
 
-from elastica_cli.batch import cluster, pool
-from elastica_cli.batch.releases import PACKAGE, first_mismatch, own_release
+from elastica_cli.batch.runners import cluster, pool
+from elastica_cli.batch.runners.releases import PACKAGE, first_mismatch, own_release
 from elastica_cli.compiled import store
 from elastica_cli.restore import execution
 

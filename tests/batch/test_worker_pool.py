@@ -1,10 +1,10 @@
 import json
 import os
 
-from elastica_cli.batch.console import Console
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.report import Report
-from elastica_cli.batch.run import Resources, run_jobs
+from elastica_cli.batch.output.console import Console
+from elastica_cli.batch.output.report import Report
+from elastica_cli.batch.runners.dispatch import Resources, run_jobs
 
 
 class Probe:

@@ -6,7 +6,7 @@ import tifffile
 from scipy import ndimage
 
 from elastica_cli.errors import ImageError, SettingsError
-from elastica_cli.restore.degrade import degrade
+from elastica_cli.experiments.add_noise import degrade
 
 GREY = np.full((100, 100, 3), 0.25)
 

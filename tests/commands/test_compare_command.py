@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from elastica_cli.restore.comparison import at_best_eta, detailed_crops
+from elastica_cli.experiments.comparison import at_best_eta, detailed_crops
 from elastica_cli.settings import Settings
 
 MODELS = ["elastica", "polyakov", "ctv", "vtv"]

@@ -91,6 +91,6 @@ def test_the_image_appears_only_after_its_log(elastica, image, monkeypatch):
         raise OSError(28, "No space left on device")
 
     image("a.png")
-    monkeypatch.setattr("elastica_cli.batch.restore_task.write_log", fail)
+    monkeypatch.setattr("elastica_cli.batch.tasks.restore.write_log", fail)
     assert elastica("denoise a.png -o b.png").refused(1, "No space left")
     assert list(Path().iterdir()) == [Path("a.png")]

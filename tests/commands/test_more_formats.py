@@ -14,8 +14,9 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from elastica_cli.files.images import libjxl, read_image
-from elastica_cli.files.images.boxes import pack_boxes
+from elastica_cli.files.images import read_image
+from elastica_cli.files.images.formats.boxes import pack_boxes
+from elastica_cli.files.images.formats.jxl import libjxl
 
 PROFILE = imagecodecs.cms_profile("adobergb")
 XMP = b"<x:xmpmeta xmlns:x='adobe:ns:meta/'/>"
@@ -93,7 +94,8 @@ def test_a_missing_library_names_the_extra(elastica, image, monkeypatch, suffix,
     save(suffix)
     image("in.png")
     monkeypatch.setitem(sys.modules, library, None)
-    monkeypatch.delitem(sys.modules, f"elastica_cli.files.images.{suffix}", raising=False)
+    for name in [name for name in sys.modules if f"images.formats.{suffix}" in name]:
+        monkeypatch.delitem(sys.modules, name)
     for files in (f"in.{suffix} -o out.png", f"in.png -o out.{suffix}"):
         assert elastica(f"denoise {files}").refused(1, "pip install 'elastica-cli[formats]'")
 

@@ -50,7 +50,7 @@ def test_help_loads_no_heavy_library():
 
 def test_one_file_loads_only_what_it_needs(image):
     image("a.png")
-    unneeded = {"tqdm", "matplotlib", "distributed", "elastica_cli.batch.pool"}
+    unneeded = {"tqdm", "matplotlib", "distributed", "elastica_cli.batch.runners.pool"}
     assert modules_loaded_by("denoise a.png -o b.png") & unneeded == set()
 
 
@@ -120,7 +120,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(elastica, image, line, code,
     assert list(Path().iterdir()) == [Path("a.png")]
 
 
-@pytest.mark.parametrize("place", ["batch.degrade_task.degrade", "commands.running.plan_jobs"])
+@pytest.mark.parametrize("place", ["batch.tasks.addnoise.degrade", "commands.running.jobs_for"])
 def test_a_traceback_needs_vv(elastica, image, monkeypatch, place):
     image("a.png")
     monkeypatch.setattr(f"elastica_cli.{place}", lambda *_, **__: 1 / 0)

@@ -65,7 +65,7 @@ def test_a_cluster_without_workers_is_reported_and_so_is_its_end(scheduler, laun
 
 def test_an_unreachable_scheduler_gets_one_line(elastica, image, monkeypatch):
     image("in/a.png")
-    monkeypatch.setattr("elastica_cli.batch.cluster._SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr("elastica_cli.batch.runners.cluster._SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{silent.getsockname()[1]}"
@@ -81,7 +81,7 @@ def test_missing_dask_names_the_extra(elastica, image, monkeypatch):
 def test_a_job_that_runs_twice_restores_its_own_input_once(elastica, image, tree, monkeypatch):
     from distributed import LocalCluster
 
-    from elastica_cli.batch import cluster
+    from elastica_cli.batch.runners import cluster
 
     def twice(*arguments, run=cluster.run_job):  # As when a worker dies after writing
         run(*arguments)
@@ -97,6 +97,8 @@ def test_a_job_that_runs_twice_restores_its_own_input_once(elastica, image, tree
         line = f"{LINE} -o in --overwrite --scheduler {local.scheduler_address}"
         assert elastica(line).code == 0
         assert tree("in") == tree("expected")
-        monkeypatch.setattr("elastica_cli.batch.releases.own_release", lambda: ("3.99", "9"))
+        monkeypatch.setattr(
+            "elastica_cli.batch.runners.releases.own_release", lambda: ("3.99", "9")
+        )
         assert elastica(line).refused(2, "Python", "3.99")
         assert tree("in") == tree("expected")

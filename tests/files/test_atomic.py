@@ -8,7 +8,7 @@ import pytest
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.atomic import atomic_write, partial_path
-from elastica_cli.files.images.formats import IMAGE_SUFFIXES
+from elastica_cli.files.images.catalogue import IMAGE_SUFFIXES
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
 

@@ -6,10 +6,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .formats import OutputOptions
-    from .picture import Page, Picture, picture_from_array
-    from .reading import read_image
-    from .writing import check_writable, write_image
+    from elastica_cli.files.images.catalogue import OutputOptions
+    from elastica_cli.files.images.picture import Page, Picture, picture_from_array
+    from elastica_cli.files.images.reading import read_image
+    from elastica_cli.files.images.writing import check_writable, write_image
 
 __all__ = [
     "OutputOptions",
@@ -22,7 +22,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "OutputOptions": "formats",
+    "OutputOptions": "catalogue",
     "Page": "picture",
     "Picture": "picture",
     "check_writable": "writing",
@@ -33,7 +33,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on demand, so that planning a batch with `formats` does not import NumPy.
+    # Loaded on demand, so that laying out a batch with `catalogue` does not import NumPy.
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -13,13 +13,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
 from elastica_cli.errors import ImageError
-
-from .formats import FORMATS
+from elastica_cli.files.images.catalogue import FORMATS
 
 if TYPE_CHECKING:
-    from .formats import OutputOptions
-    from .outgoing import Outgoing
-    from .picture import Picture
+    from elastica_cli.files.images.catalogue import OutputOptions
+    from elastica_cli.files.images.outgoing import Outgoing
+    from elastica_cli.files.images.picture import Picture
 
 # Set by the command. A program that calls our Python functions keeps its own settings.
 owns_process = threading.Event()
@@ -34,7 +33,7 @@ class Codec(Protocol):
     """What the module named after a format provides."""
 
     def read(self, stream: BinaryIO, max_pixels: int, *axes: str) -> Picture:
-        """Only a format that holds `axes` gets them. Pages in a `Series` keep the stream open."""
+        """Only a format that holds `axes` gets them. Lazy pages keep the stream open."""
 
     def write(self, stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
         """Writes pages that were fitted to the format, and returns notes on any further loss."""
@@ -43,7 +42,7 @@ class Codec(Protocol):
 def codec_of(format: str) -> Codec:
     show_warning = warnings.showwarning
     try:
-        return cast(Codec, import_module(f".{format}", __package__))
+        return cast(Codec, import_module(f".formats.{format}", __package__))
     except ImportError as error:
         if not (library := FORMATS[format].library):
             raise
@@ -64,7 +63,8 @@ def quieten_libraries() -> None:
 
     owns_process.set()
     warnings.filterwarnings("ignore", module=r"PIL\.|tifffile|imagecodecs|astropy|pillow_heif")
-    warnings.filterwarnings("ignore", module=r"elastica_cli\.files\.images\.fits")  # astropy's too
+    # Astropy's warnings are attributed to its caller.
+    warnings.filterwarnings("ignore", module=r"elastica_cli\.files\.images\.formats\.fits")
     for library in ("PIL", "tifffile", "imagecodecs"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
 

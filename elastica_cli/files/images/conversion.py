@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.files.images.catalogue import Format, OutputOptions
+from elastica_cli.files.images.metadata.rules import held_by, profile_fits, stripped
+from elastica_cli.files.images.outgoing import Outgoing
+from elastica_cli.files.images.picture import Page, Picture
+from elastica_cli.files.images.samples.depth import target_dtype, window_of, with_result
+from elastica_cli.files.images.samples.hyperstack import in_file_order, parted
 from elastica_cli.model.samples import from_fractions, to_fractions
-
-from .depth import target_dtype, window_of, with_result
-from .formats import Format, OutputOptions
-from .hyperstack import in_file_order, parted
-from .metadata_rules import held_by, profile_fits, stripped
-from .outgoing import Outgoing
-from .picture import Page, Picture
 
 
 def converted_pages(
@@ -93,7 +92,7 @@ def _with_colour(page: Page, format: Format, notes: list[str]) -> Page:
         return page
     if page.colour == "grey":
         return replace(page, samples=page.samples.repeat(3, axis=2), colour="rgb")
-    from .cmyk import cmyk_to_rgb
+    from elastica_cli.files.images.samples.cmyk import cmyk_to_rgb
 
     samples, method = cmyk_to_rgb(page.samples, page.metadata.icc)
     notes.append(f"{format.label} cannot hold CMYK; it was converted to RGB {method}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from .picture import Outline, Page
+from elastica_cli.files.images.picture import Outline, Page
 
 
 class Outgoing:

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-
-from .arrays import Axes
-from .metadata import Metadata
-from .series import kinds_of
+from elastica_cli.files.images.lazy_sequence import kinds_of
+from elastica_cli.files.images.metadata.record import Metadata
+from elastica_cli.files.images.samples.stored_array import Axes
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}

@@ -14,15 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
+from elastica_cli.files.images.catalogue import ADVICE, FORMATS, HEAD_BYTES, RAW_SUFFIXES, identify
+from elastica_cli.files.images.codecs import codec_of, one_line
+from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
+from elastica_cli.files.images.metadata.exif import JPEG_PREFIX, exif_resolution
+from elastica_cli.files.images.metadata.orientation import upright
+from elastica_cli.files.images.picture import Page, Picture
+from elastica_cli.files.images.samples.hyperstack import gathered
 from elastica_cli.limits import MAX_PIXELS
-
-from .codecs import codec_of, one_line
-from .exif import JPEG_PREFIX, exif_resolution
-from .formats import ADVICE, FORMATS, HEAD_BYTES, RAW_SUFFIXES, identify
-from .hyperstack import gathered
-from .orientation import upright
-from .picture import Page, Picture
-from .series import Series, kinds_of
 
 
 def read_image(
@@ -54,9 +53,9 @@ def read_image(
             with _named(name), _decoding(format):
                 return _checked(upright(_with_sound_exif(stored.pages[index], notes)))
 
-        planes = Series(load, kinds_of(stored.pages))
+        planes = LazySequence(load, kinds_of(stored.pages))
         pages = gathered(planes, stored.layout) if stored.layout else planes
-        if not isinstance(stored.pages, Series):
+        if not isinstance(stored.pages, LazySequence):
             return Picture(tuple(pages), format, tuple(dict.fromkeys(notes)), stored.layout)
         pages[0]  # A file that cannot be decoded at all is refused here.
         close = weakref.finalize(pages, opened.pop_all().close)

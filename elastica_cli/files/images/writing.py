@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.atomic import atomic_write
-
-from .codecs import codec_of, one_line
-from .conversion import converted_pages
-from .formats import FORMATS, OutputOptions
-from .outgoing import Outgoing
-from .picture import CHANNELS_OF_COLOUR, Picture
+from elastica_cli.files.images.catalogue import FORMATS, OutputOptions
+from elastica_cli.files.images.codecs import codec_of, one_line
+from elastica_cli.files.images.conversion import converted_pages
+from elastica_cli.files.images.outgoing import Outgoing
+from elastica_cli.files.images.picture import CHANNELS_OF_COLOUR, Picture
 
 
 def check_writable(source: Picture, options: OutputOptions) -> None:

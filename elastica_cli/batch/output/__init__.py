@@ -1,0 +1,1 @@
+"""What is said about the jobs, to people and as JSON."""

@@ -1,0 +1,122 @@
+"""A job's images: reading the input and its partners, and writing the output last."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+from numpy.typing import NDArray
+
+from elastica_cli.batch.jobs import Job
+from elastica_cli.errors import ImageError
+from elastica_cli.files.atomic import atomic_write
+from elastica_cli.files.images import (
+    OutputOptions,
+    Picture,
+    check_writable,
+    read_image,
+    write_image,
+)
+from elastica_cli.files.images.catalogue import FORMATS
+from elastica_cli.files.images.codecs import quieten_libraries
+from elastica_cli.files.images.lazy_sequence import kinds_of
+from elastica_cli.files.images.samples.hyperstack import samples_like
+from elastica_cli.files.masks import Masks
+
+
+@dataclass(frozen=True)
+class ImageIO:
+    """How images are read and written."""
+
+    max_pixels: int
+    depth: str | None = None
+    quality: int | None = None
+    strip: bool = False
+    axes: str | None = None
+
+    def read_input(self, job: Job) -> Picture:
+        """The input, once it is known that the output's format can hold it."""
+        quieten_libraries()
+        source = sys.stdin.buffer.read() if job.source is None else job.source
+        picture = read_image(source, max_pixels=self.max_pixels, name=job.label, axes=self.axes)
+        if job.output is not None or job.to_stdout:
+            check_writable(picture, self._options(job, picture))
+        has_partner = job.reference or job.observed
+        if self.axes and not has_partner and not FORMATS[picture.format].holds("axes"):
+            note = "--axes is for .npy and FITS files, and has no effect here"
+            return replace(picture, notes=(*picture.notes, note))
+        return picture
+
+    def read_partner(self, path: Path | None, picture: Picture) -> Sequence[NDArray | None]:
+        """The samples of a reference or an observed image for each page; Nones without one."""
+        if path is None:
+            return [None] * len(picture.pages)
+        partner = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
+        samples = samples_like(partner, picture)
+        if len(samples) != len(picture.pages):
+            raise ImageError(f"{path} has {len(samples)} pages, but the input {len(picture.pages)}")
+        pairs = zip(kinds_of(samples), picture.outlines, strict=True)
+        for (_, ours), index in {pair: index for index, pair in enumerate(pairs)}.items():
+            if samples[index].shape != ours.shape:
+                sizes = ("x".join(map(str, each.shape)) for each in (samples[index], ours))
+                raise ImageError("{} is {}, but the input is {}".format(path, *sizes))
+        return samples
+
+    def read_masks(self, path: Path | None, picture: Picture) -> Sequence[NDArray | None]:
+        """What is marked on each page; Nones without a mask."""
+        if path is None:
+            return [None] * len(picture.pages)
+        try:
+            mask = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
+        except ImageError:
+            # One H×W mask can serve a stack of any axes.
+            mask = read_image(path, max_pixels=self.max_pixels)
+        return Masks(path, mask, picture)
+
+    def write(
+        self,
+        job: Job,
+        picture: Picture,
+        results: Iterable[NDArray],
+        write_side_files: Callable[[], None] = lambda: None,
+    ) -> list[str]:
+        """Write the job's files, and return what the format could not hold.
+
+        `results` are taken one by one, as the pages are written.
+        The image is encoded first and takes its name last. So an image that fails leaves no log,
+        and an image that exists is a finished job.
+        """
+        # A job that fails on its first page has not yet touched the disk.
+        results = iter(results)
+        results = chain(iter([next(results)]), results)
+        for path in filter(None, (job.output, *job.side_files.values())):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        options = self._options(job, picture)
+        if job.output is None:
+            encoded = io.BytesIO()
+            losses = write_image(encoded, picture, results, options)
+            write_side_files()
+            sys.stdout.buffer.write(encoded.getbuffer())
+            sys.stdout.buffer.flush()
+        else:
+            with atomic_write(job.staged or job.output) as stream:
+                losses = write_image(stream, picture, results, options)
+                write_side_files()
+                if job.in_place:  # Windows cannot replace an input that is open.
+                    picture.close()
+        return losses
+
+    def _options(self, job: Job, picture: Picture) -> OutputOptions:
+        return OutputOptions(
+            job.format or picture.format,
+            self.depth,
+            self.quality,
+            self.strip,
+            suffix=job.output.suffix.lower() if job.output else job.suffix,
+            name=job.output.name if job.output else None,
+            renamed=job.renamed,
+        )

@@ -1,0 +1,181 @@
+"""The task of `denoise`, `deblur` and `inpaint`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.batch.jobs import Job, Outcome
+from elastica_cli.batch.output.findings import findings, warnings
+from elastica_cli.batch.output.records import (
+    Record,
+    blur_record,
+    energy_record,
+    file_record,
+    quality_record,
+)
+from elastica_cli.batch.tasks.image_io import ImageIO
+from elastica_cli.errors import SettingsError
+from elastica_cli.files.images import Page, Picture
+from elastica_cli.files.kernel_writing import write_kernel
+from elastica_cli.files.logs import write_log
+from elastica_cli.files.masks import made_opaque
+from elastica_cli.files.plots import write_plot
+from elastica_cli.files.presets import write_preset
+from elastica_cli.restore.deblurring import estimate_for_pages, restore_blurred
+from elastica_cli.restore.degradations import GAPS, NOISE
+from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.noise.plan import Series
+from elastica_cli.restore.observation import Observation
+from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.progress import part_of
+from elastica_cli.restore.result import Result
+from elastica_cli.restore.source import checked_samples
+from elastica_cli.settings import AUTO_KERNEL, Settings
+
+if TYPE_CHECKING:
+    from elastica_cli.restore.blind import KernelEstimate
+
+
+@dataclass(frozen=True)
+class RestoreTask:
+    solves: ClassVar[bool] = True
+
+    image_io: ImageIO
+    settings: Settings
+    blur: NDArray | KernelEstimate | None = None
+    kernel_name: str | None = None
+    """The shape or file as it was given, for the record. `auto` asks for an estimate."""
+    inpainting: bool = False
+    folder: Path = field(default_factory=Path.cwd)
+    """Where the command ran, which a cluster's worker must know to find the kernel's file."""
+
+    def run(self, job: Job, execution: Execution) -> Outcome:
+        picture = self.image_io.read_input(job)
+        references = self.image_io.read_partner(job.reference, picture)
+        if job.preset is not None:
+            check_one_preset_fits(self.settings, len(picture.pages), "pages")
+        masks = self.image_io.read_masks(job.mask, picture)
+        count, task = len(picture.pages), self
+
+        def page(number: int) -> Observation:
+            return observation_of(picture.pages[number], masks[number])
+
+        if self.kernel_name == AUTO_KERNEL:
+            estimate, execution = estimate_for_pages(count, page, self.settings, execution)
+            task = replace(self, blur=estimate)
+        series = Series(count, page) if count > 1 else None
+        results = (
+            task.restore_page(own, part_of(execution, number, count), mask, series)
+            for number, (own, mask) in enumerate(zip(picture.pages, masks, strict=True))
+        )
+        shown = made_opaque(picture, masks) if self.inpainting or job.mask else picture
+        outcome, _ = self.deliver(job, shown, results, references)
+        return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
+
+    def restore_page(
+        self,
+        page: Page,
+        execution: Execution,
+        mask: NDArray | None = None,
+        series: Series | None = None,
+    ) -> Result:
+        observation = observation_of(page, mask)
+        if self.blur is not None:
+            return restore_blurred(observation, self.settings, self.blur, execution, series)
+        degradation = GAPS if self.inpainting else NOISE
+        return restore(observation, self.settings, degradation, execution=execution, series=series)
+
+    def deliver(
+        self,
+        job: Job,
+        picture: Picture,
+        solved: Iterable[Result],
+        references: Sequence[NDArray | None],
+    ) -> tuple[Outcome, list[Result]]:
+        """Write the job's files, each page as it is solved, and say how it went.
+
+        Of the results that are returned, only the first still has its image.
+        """
+        results: list[Result] = []
+        records: list[Record] = []
+
+        def images() -> Iterator[NDArray]:
+            for result, reference in zip(solved, references, strict=True):
+                records.append(self._record(result, reference))
+                results.append(
+                    replace(result, image=np.empty(0), filled=None) if results else result
+                )
+                yield result.image
+
+        losses = self.image_io.write(
+            job,
+            picture,
+            images(),
+            lambda: self._write_side_files(job, picture, results, file_record(records)),
+        )
+        outcome = Outcome(
+            record=file_record(records),
+            findings=tuple(findings(results, self.settings)),
+            warnings=(*warnings(results, job, inpainting=self.inpainting), *losses),
+        )
+        return outcome, results
+
+    def _record(self, result: Result, reference: NDArray | None) -> Record:
+        kernel = {} if self.kernel_name is None else {"kernel": self.kernel_name}
+        return {
+            "iterations": int(result.iterations),
+            "converged": bool(result.converged),
+            "seconds": float(result.seconds),
+            **energy_record(result.history[-1]),
+            **quality_record(result.image, reference),
+            **({} if result.noise is None else {"noise": result.noise.describe()}),
+            **blur_record(result),
+            "settings": result.settings | kernel,
+        }
+
+    def _write_side_files(
+        self, job: Job, picture: Picture, results: Sequence[Result], record: Record
+    ) -> None:
+        if job.preset is not None:
+            if "settings" not in record:
+                raise SettingsError("--save-preset: the pages resolved to different settings")
+            settings = record["settings"]
+            if job.preset_kernel is not None:
+                settings = settings | {"kernel": str(job.preset_kernel), "max_blur": None}
+            write_preset(job.preset, settings, self.folder)
+        for path in (job.kernel, job.preset_kernel):
+            if path is not None and results[0].kernel is not None:
+                write_kernel(path, results[0].kernel)
+        if job.plot is not None:
+            write_plot(job.plot, picture.pages[0], results[0], job.title(len(results)))
+        if job.log is not None:
+            write_log(job.log, [result.history for result in results])
+
+
+def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
+    no_data = None if page.no_data is None else page.missing
+    return Observation(
+        checked_samples(page.samples), mask, no_data, page.visible, page.quantisation, page.mosaic
+    )
+
+
+def check_one_preset_fits(
+    settings: Settings, count: int, things: str, *, own_kernels: bool = False
+) -> None:
+    """Refuse to save one preset for several images or pages that each get their own settings."""
+    uses_noise = (
+        settings.refine or settings.noise == "poisson" or settings.noise_model == "measured"
+    )
+    if count > 1 and (
+        own_kernels or not settings.by_hand or (uses_noise and settings.sigma is None)
+    ):
+        raise SettingsError(
+            f"--save-preset holds one set of settings, but each of the {count} {things} gets its "
+            "own; save it from a single image, or see --json"
+        )

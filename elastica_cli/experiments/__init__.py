@@ -1,0 +1,1 @@
+"""What `compare`, `addnoise` and `energy` compute. None of it restores a picture."""

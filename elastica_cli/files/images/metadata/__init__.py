@@ -1,0 +1,1 @@
+"""What a file says about its pixels, and how that is carried into the output."""

@@ -1,0 +1,1 @@
+"""What stored samples mean: their axes, depth, range, colour space and gaps."""
