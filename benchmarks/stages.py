@@ -12,17 +12,19 @@ def main(stage: str, source: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # As the command does.
     import tifffile
 
-    from elastica_cli.restore.blind import estimate_kernel
+    from elastica_cli.restore.degradations import NOISE
+    from elastica_cli.restore.diagnose.blur import estimate_kernel
+    from elastica_cli.restore.diagnose.diagnosis import diagnose
     from elastica_cli.restore.execution import available_cores
-    from elastica_cli.restore.noise.measure import Request, measure_noise
-    from elastica_cli.restore.noise.survey import Survey
-    from elastica_cli.restore.source import Source
+    from elastica_cli.restore.observation import Observation
+    from elastica_cli.restore.plan.questions import questions_for
+    from elastica_cli.settings import Settings
     from elastica_cli.solvers.threads import Workers
 
     samples = tifffile.imread(source)
     started = time.perf_counter()
     if stage == "noise":
-        measure_noise(Survey.of(Source.of(samples)), Request(samples.shape[:2], copies=1))
+        diagnose(Observation(samples), questions_for(Settings(), NOISE))
     else:
         with Workers(available_cores()) as workers:
             estimate_kernel(samples, workers=workers)

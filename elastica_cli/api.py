@@ -1,7 +1,7 @@
 """The Python interface. Images are H×W or H×W×C arrays; integers are scaled to their type's range.
 
 Settings have the names of the command's flags. Nothing here prints, but a mended or doubtful
-kernel gets a `UserWarning`. Bad settings and bad images
+kernel gets a `UserWarning`, as does a result that fails its check. Bad settings and bad images
 raise a `ValueError` whose message names the cause.
 """
 
@@ -19,7 +19,7 @@ from elastica_cli.arrays import Argument
 from elastica_cli.errors import SettingsError
 from elastica_cli.experiments.add_noise import degrade
 from elastica_cli.experiments.energy import evaluate
-from elastica_cli.files.kernels import load_kernel
+from elastica_cli.files.kernels import kernel_to_use, load_kernel
 from elastica_cli.files.presets import find_preset, read_preset
 from elastica_cli.keywords import (
     DeblurringKeywords,
@@ -29,8 +29,7 @@ from elastica_cli.keywords import (
     showing,
 )
 from elastica_cli.model.energy import Energy
-from elastica_cli.restore.deblurring import estimate_for_pages, mended_kernel, restore_blurred
-from elastica_cli.restore.degradations import GAPS, NOISE, Degradation
+from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, Degradation, blurring
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
@@ -84,20 +83,14 @@ def deblur(
 
     >>> sharp = deblur(shaken).image
     """
-    chosen, execution = _settings(preset, settings), _execution(tile, jobs)
-    argument = Argument.of(image, channel_axis, mask)
-    observation, kernel = argument.observation, chosen.kernel if kernel is None else kernel
-    if kernel is None or is_auto_kernel(kernel):
-        estimate, _ = estimate_for_pages(1, lambda _: observation, chosen, execution)
-        result = restore_blurred(observation, chosen, estimate, execution)
-    else:
-        given, notes = mended_kernel(load_kernel(kernel), chosen)
+    chosen, degradation = _settings(preset, settings), UNKNOWN_BLUR
+    kernel = chosen.kernel if kernel is None else kernel
+    if kernel is not None and not is_auto_kernel(kernel):
+        given, notes = kernel_to_use(kernel, chosen)
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        result = restore_blurred(observation, chosen, given, execution)
-    if result.doubt:
-        warnings.warn(result.doubt, stacklevel=2)
-    return replace(result, image=argument.like_input(result.image, result.filled))
+        degradation = blurring(given)
+    return _restore(Argument.of(image, channel_axis, mask), chosen, degradation, tile, jobs)
 
 
 @showing(SolvingKeywords)
@@ -181,6 +174,8 @@ def _restore(
     jobs: int | None,
 ) -> Result:
     result = restore(argument.observation, settings, degradation, execution=_execution(tile, jobs))
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=3)
     return replace(result, image=argument.like_input(result.image, result.filled))
 
 

@@ -21,6 +21,8 @@ _PLAIN_MODES = {"P": "RGB", "PA": "RGBA", "RGBa": "RGBA", "La": "LA"}
 
 @dataclass(frozen=True, eq=False)
 class Argument:
+    """An image from Python, and what it takes to give the result the same form."""
+
     observation: Observation
     channel_axis: int = -1
     alpha: NDArray | None = None

@@ -7,8 +7,15 @@ DESCRIPTIONS = {
     "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
     "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
     "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep if by hand]",
+    "fireflies": "Bright specks a few pixels wide, as in renders.  "
+    "[default: remove with --outliers remove; else keep]",
+    "banding": "An offset for each row or column.  [default: auto; keep if by hand]",
+    "safeguard": "Spare the picture where what was removed does not look like the noise.  "
+    "[default: on; off if by hand]",
     "mosaic": "A grey image that is an undeveloped colour mosaic.  "
     "[default: auto; none if by hand]",
+    "channel_order": "Take the channels in the order of their likeness, or in the file's.  "
+    "[default: likeness; file if by hand]",
     "noise_model": "Whether the noise may vary with channel, tone and place (measured) or not.  "
     "[default: measured; uniform if by hand]",
     "model": "The regulariser.  [default: elastica]",

@@ -16,6 +16,8 @@ Number = float | str | None
 
 
 class EnergyKeywords(TypedDict, total=False):
+    """Those that define the energy."""
+
     model: str | None
     alpha: Number
     beta: Number
@@ -26,6 +28,8 @@ class EnergyKeywords(TypedDict, total=False):
 
 
 class SolvingKeywords(EnergyKeywords, total=False):
+    """With those of the solver."""
+
     refine: bool | None
     solver: Literal["fast", "splitting"] | None
     tol: Number
@@ -38,17 +42,25 @@ class SolvingKeywords(EnergyKeywords, total=False):
 
 
 class DenoisingKeywords(SolvingKeywords, total=False):
+    """With those that describe the noise."""
+
     strength: Number
     sigma: Number
     noise: Literal["auto", "gaussian", "poisson"] | None
     noise_model: Literal["measured", "uniform"] | None
     outliers: Literal["auto", "remove", "keep"] | None
+    fireflies: Literal["remove", "keep"] | None
+    banding: Literal["auto", "remove", "keep"] | None
+    channel_order: Literal["likeness", "file"] | None
+    safeguard: bool | None
     mosaic: Literal["auto", "bayer", "none"] | None
     chosen_sigma: Number
     chosen_strength: Number
 
 
 class DeblurringKeywords(DenoisingKeywords, total=False):
+    """With the limit on an estimated blur."""
+
     max_blur: Number
 
 

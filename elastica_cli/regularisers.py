@@ -10,6 +10,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Regulariser:
+    """One row: a regulariser, its settings and its solvers."""
+
     # Has `sums(planes, model, region)`, and for the primal-dual method `project(dual, shares)`.
     module: str
     # The settings that it has besides η.

@@ -19,7 +19,10 @@ CHOICES = {
     "noise": ("auto", "gaussian", "poisson"),
     "noise_model": ("measured", "uniform"),
     "outliers": ("auto", "remove", "keep"),
+    "fireflies": ("remove", "keep"),
+    "banding": ("auto", "remove", "keep"),
     "mosaic": ("auto", "bayer", "none"),
+    "channel_order": ("likeness", "file"),
     "solver": ("fast", "splitting"),
     "stop_norm": ("rms", "l2", "max"),
     "init": ("observed", "zero"),
@@ -29,7 +32,11 @@ SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
 # What an automatic run's weights were chosen for. With these beside them, the weights follow an
 # edit of `sigma` or `strength`.
 RECORD_KEYS = ("chosen_sigma", "chosen_strength")
-NOISE_KEYS = ("sigma", "noise", "noise_model", "outliers", "mosaic", "strength", *RECORD_KEYS)
+NOISE_KEYS = (
+    *("sigma", "noise", "noise_model", "outliers", "fireflies", "banding", "mosaic"),
+    *("channel_order", "strength", "safeguard", *RECORD_KEYS),
+)
+SWITCHES = ("refine", "safeguard")
 
 # The value of `kernel` that asks for an estimate.
 AUTO_KERNEL = "auto"
@@ -40,7 +47,7 @@ _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": Fa
 
 @dataclass(frozen=True)
 class Settings:
-    """What was asked for. `None` means not named: `restore.resolve` fills those in."""
+    """What was asked for. `None` means not named: `restore.plan` fills those in."""
 
     model: str | None = None
     alpha: float | None = None
@@ -53,9 +60,13 @@ class Settings:
     noise: str | None = None
     noise_model: str | None = None
     outliers: str | None = None
+    fireflies: str | None = None
+    banding: str | None = None
     mosaic: str | None = None
+    channel_order: str | None = None
     strength: float | None = None
     refine: bool | None = None
+    safeguard: bool | None = None
     solver: str | None = None
     tol: float | None = None
     stop_norm: str | None = None
@@ -135,7 +146,7 @@ def parse_value(key: str, value: object) -> Any:
         if word not in CHOICES[key]:
             raise SettingsError(f"{key}: {value!r} is not one of {', '.join(CHOICES[key])}")
         return word
-    if key == "refine":
+    if key in SWITCHES:
         switch = _SWITCH_WORDS.get(str(value).strip().lower())
         if switch is None:
             raise SettingsError(f"{key}: {value!r} is neither true nor false")
@@ -229,6 +240,8 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         named.get("refine")
         or named.get("noise") == "poisson"
         or named.get("outliers", "keep") != "keep"
+        or named.get("fireflies") == "remove"
+        or named.get("safeguard")
     )
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
         cause = "solver splitting" if manual == "solver" else manual

@@ -18,14 +18,12 @@ from numpy.typing import NDArray
 from simulation.captures import KINDS
 from simulation.cases import Case, cases_for
 
-from elastica_cli.restore import automatic
-from elastica_cli.restore.tiles import whole
-from elastica_cli.solvers.threads import Workers
+from elastica_cli.restore.plan import weights as automatic
 
 SPREAD = 0.4
 MAX_ITER = 200
 # A hundred more iterations must buy this many dB.
-PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "mosaic": 0.25, "deblur": 1.0}
+PRICE_OF_100_ITERATIONS = {"denoise": 0.25, "deblur": 1.0}
 # Keeps a round within the range where its curvature holds, and keeps useless coefficients small.
 LEAST_CURVATURE, SIZE_PENALTY = 0.12, 0.3
 # In dB per unit. A few crops with very steep scores must not decide.
@@ -39,30 +37,23 @@ def free_weights(rule: str) -> list[int]:
 
 
 def features_of(case: Case) -> NDArray:
-    assert case.restoration.noise is not None
-    return automatic.features(case.restoration.noise, case.restoration.degradation)
+    return automatic.features(case.noise, case.degradation)
 
 
 def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, ...]:
     """The features, the score's slope and height, some directions and the bends along them."""
     task, name = rule.split()[:2]
-    present, free = case.restoration, free_weights(rule)
-    assert present.noise is not None
-    features = features_of(case)
-    centre, problem = (
-        automatic.bounded(coefficients @ features),
-        present.problem(whole(present.source.shape)),
-    )
-    stopping = replace(present.resolved.stopping, max_iter=MAX_ITER)
+    solve, free, features = case.work.solve, free_weights(rule), features_of(case)
+    centre = automatic.bounded(coefficients @ features)
+    stopping = replace(solve.stopping, max_iter=MAX_ITER)
 
     def score(step: NDArray) -> float:
         logarithms = centre.copy()
         logarithms[free] += step
-        weights = automatic.weights_from(logarithms, name, present.noise)
-        trial = replace(problem, model=replace(problem.model, **weights))
-        solver, history = present.solve(trial, stopping, Workers())
-        price = PRICE_OF_100_ITERATIONS[task] * len(history) / 100 * (name == "elastica")
-        return case.score(present, trial, solver.scene()) - price
+        weights = automatic.weights_from(logarithms, name, case.noise)
+        piece = case.solved(model=replace(solve.model, **weights), stopping=stopping)
+        price = PRICE_OF_100_ITERATIONS[task] * len(piece.history) / 100 * (name == "elastica")
+        return case.score(piece) - price
 
     directions = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(free),) * 2))[0]
     height = score(np.zeros(len(free)))
@@ -132,14 +123,15 @@ def main() -> None:
     fitted = [automatic.FEATURES.index(name) for name in arguments.features]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for rule in [rule for rule in rules if rule.endswith(arguments.rules)]:
-            coefficients = np.array([rules[rule][weight] for weight in automatic.FITTED], float)
+            coefficients = automatic.coefficients_of(rule)
             cases = cases_for(rule, arguments.photos, arguments.crops, kinds=arguments.kinds)
             cases = [case for case in cases if features_of(case)[fitted].any()]
             for _ in range(arguments.rounds):
                 coefficients = improve(rule, coefficients, cases, fitted, pool)
             # Read anew, as another run may have fitted another rule meanwhile.
             rules = json.loads(automatic.COEFFICIENTS.read_text(encoding="utf-8"))
-            rules[rule] = dict(zip(automatic.FITTED, coefficients.round(3).tolist(), strict=True))
+            rows = {automatic.FITTED[index]: coefficients[index] for index in free_weights(rule)}
+            rules[rule] = {weight: row.round(3).tolist() for weight, row in rows.items()}
             save(rules)
 
 

@@ -7,6 +7,7 @@ degraded crop, and goes uphill. The blend is fitted by least squares, before and
 """
 
 import argparse
+import copy
 import json
 import re
 from collections.abc import Iterator
@@ -19,13 +20,13 @@ from numpy.typing import NDArray
 from simulation.cases import Case, cases_for
 from simulation.textures import textured_cases
 
+from elastica_cli.filters.blend import FEATURES, brightness_features, terms
 from elastica_cli.model.metric import mix_channels
-from elastica_cli.model.operators import framed
-from elastica_cli.restore.blend import FEATURES, brightness_features, terms
-from elastica_cli.restore.refine import estimates_for, working_axes
-from elastica_cli.restore.tiles import whole
-from elastica_cli.restore.tunings import FITTED, Tuning, fitted_tunings
-from elastica_cli.solvers.problem import Problem
+from elastica_cli.restore.plan.tunings import FITTED, fitted_tunings
+from elastica_cli.restore.stages.blotches import FilterBlotches
+from elastica_cli.restore.stages.refine import Refine, Tuning, estimates_for, working_axes
+from elastica_cli.restore.stages.stabilise import Stabilise, Unstabilise
+from elastica_cli.restore.stages.stage import Piece
 from elastica_cli.solvers.threads import Workers
 
 # The rule of the automatic settings among whose crops a tuning's are found.
@@ -52,25 +53,22 @@ STEEPEST = 0.12
 # Keeps the blend's coefficients small where its terms are nearly alike.
 RIDGE = 1e-3
 
-Solved = tuple[Case, Problem, NDArray]
+Solved = tuple[Case, Piece]
 
 
 def solved_cases(name: str, photos: Path, count: int) -> list[Solved]:
-    cases, solved = [], []
+    cases = []
     if name in ("white", "evened"):
         cases, count = textured_cases(photos, count, photons=name == "evened"), count // 3
     for kind, share in SHARES.items():
         cases += cases_for(RULES[name].format(kind), photos, round(share * count), refine=True)
-    for case in (case for case in cases if case.restoration.tuning is fitted_tunings()[name]):
-        restoration = case.restoration
-        problem = restoration.problem(whole(restoration.source.shape))
-        solver, _ = restoration.solve(problem, restoration.resolved.stopping, Workers())
-        solved.append((case, problem, solver.scene()))
-    return solved
+    refining = ((case, case.stage(Refine)) for case in cases)
+    tuning = fitted_tunings()[name]
+    return [(case, case.solved()) for case, stage in refining if stage and stage.tuning is tuning]
 
 
-def score(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> float:
-    return case.score(replace(case.restoration, tuning=tuning), problem, scene)
+def score(tuning: Tuning, case: Case, piece: Piece) -> float:
+    return case.score(piece, replace(case.stage(Refine), tuning=tuning))
 
 
 def moved(value: Any, moves: Iterator[float], name: str = "") -> Any:
@@ -99,18 +97,19 @@ def fit_filters(start: Tuning, solved: list[Solved], steps: int) -> Tuning:
     return moved(start, iter(np.mean(path[2 * steps // 3 :], axis=0)))
 
 
-def moments(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> list[NDArray]:
+def moments(tuning: Tuning, case: Case, piece: Piece) -> list[NDArray]:
     """For each axis, the products of the blend's terms and of the error that it should mend."""
-    noise, operator = case.restoration.noise, problem.operator
-    assert noise is not None
-    scene = case.restoration.without_blotches(scene, Workers())
+    piece, noise, operator = copy.copy(piece), case.noise, piece.problem.operator
+    if blotches := case.stage(FilterBlotches):
+        blotches.apply(piece)
+    problem, scene = piece.problem, piece.scene
     estimates = estimates_for(problem, scene, noise, tuning, 1, Workers())
     rotation, unit, level = working_axes(scene, noise)
-    result = framed(operator, mix_channels(rotation.T * unit, estimates.result) + level)
+    result = operator.framed(mix_channels(rotation.T * unit, estimates.result) + level)
     clean = np.moveaxis(case.clean, 2, 0)
-    if noise.transform:
+    if (there := case.stage(Stabilise)) and (back := case.stage(Unstabilise)):
         # There and back, because the inverse takes out a bias.
-        result, clean = map(noise.transform.forward, (noise.transform.inverse(result), clean))
+        result, clean = map(there.forward, (back.inverse(result), clean))
     errors, brightness = (
         mix_channels(rotation / unit, clean - result),
         brightness_features(estimates),
@@ -118,7 +117,7 @@ def moments(tuning: Tuning, case: Case, problem: Problem, scene: NDArray) -> lis
     products = []
     for axis, error in enumerate(errors):
         differences, features = map(np.array, terms(estimates, axis, brightness))
-        columns = framed(operator, differences[:, None] * features).reshape(-1, error.size)
+        columns = operator.framed(differences[:, None] * features).reshape(-1, error.size)
         columns = np.vstack([columns, error.ravel()], dtype=float)
         product = columns @ columns.T
         # Relative to the crop's error, as in a mean of PSNRs, unless the terms dwarf that error.

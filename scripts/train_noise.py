@@ -18,9 +18,13 @@ from simulation.captures import Capture, capture
 from simulation.scenes import load_photos
 
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.noise import network
-from elastica_cli.restore.noise.bands import SHARES, SIDE, band_means, cosine_transform
-from elastica_cli.restore.noise.features import describe_blocks, jpeg_step, negligible_level
+from elastica_cli.restore.diagnose.noise import network
+from elastica_cli.restore.diagnose.noise.bands import SHARES, SIDE, band_means, cosine_transform
+from elastica_cli.restore.diagnose.noise.features import (
+    describe_blocks,
+    jpeg_step,
+    negligible_level,
+)
 
 BLOCKS_EACH_WAY, SHARD, BATCH = 9, 500, 48
 SCENE_SIDES = (40, 104, 136, 136, 136)
@@ -52,7 +56,7 @@ def examples_of(taken: Capture) -> dict[str, NDArray]:
     per_image = {
         "places": places,
         "spectrum": spectrum,
-        "noisy_share": is_noisy.all(axis=0).mean(),
+        "noisy_share": min(3 * is_noisy.all(axis=0).mean(), 1),
         "outliers": taken.has_outliers,
         "clipped": taken.clipped,
     }
@@ -134,7 +138,7 @@ def train(examples: dict[str, NDArray], epochs: int, threads: int) -> dict[str, 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean photographs")
-    parser.add_argument("--captures", type=int, default=48_000)
+    parser.add_argument("--captures", type=int, default=64_000)
     parser.add_argument("--epochs", type=int, default=12)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="store the examples here, or reuse them")

@@ -12,6 +12,7 @@ FLOORS = [
     "model",
     "compiled",
     "solvers",
+    "filters",
     "restore",
     "experiments",
     "files",
@@ -24,6 +25,30 @@ FLOORS = [
     "__init__",
 ]
 PACKAGE = Path(elastica_cli.__file__).parent
+
+
+def test_no_folder_has_more_than_twenty_modules():
+    folders = {path.parent for path in PACKAGE.rglob("*.py")}
+    crowded = [f.name for f in folders if len(set(f.glob("*.py")) - {f / "__init__.py"}) > 20]
+    assert crowded == []
+
+
+def test_every_module_and_class_says_what_it_is():
+    silent = [
+        f"{path.relative_to(PACKAGE)}: {getattr(node, 'name', '')}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Module | ast.ClassDef) and not ast.get_docstring(node)
+    ]
+    assert silent == []
+
+
+def test_neither_the_diagnosis_nor_a_stage_knows_the_settings():
+    for folder in ("diagnose", "stages", "tiles"):
+        for path in (PACKAGE / "restore" / folder).rglob("*.py"):
+            source = path.read_text(encoding="utf-8")
+            assert "elastica_cli.settings" not in source
+            assert "elastica_cli.restore.plan" not in source
 
 
 def test_imports_run_one_way():

@@ -79,6 +79,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of one job."""
+
     status: str = "ok"
     """`ok`, `skipped`, `failed`, or `planned` in a dry run."""
     record: dict[str, Any] = field(default_factory=dict)
@@ -87,6 +89,8 @@ class Outcome:
     """Where one input gives several outputs, a record for each, which names its `output`."""
     findings: tuple[str, ...] = ()
     """What the automatic settings found and chose."""
+    explanation: tuple[str, ...] = ()
+    """The lines of `--explain`."""
     warnings: tuple[str, ...] = ()
     error: str | None = None
     settings_at_fault: bool = False

@@ -7,8 +7,8 @@ import click
 # By the options' first long names. Any other goes last.
 _GROUPS = {
     "Everyday": "output mask kernel max-blur blur gaussian poisson seed observed strength refine "
-    "preset recursive overwrite help",
-    "Noise": "sigma noise outliers mosaic noise-model",
+    "preset explain recursive overwrite help",
+    "Noise": "sigma noise outliers fireflies banding mosaic channel-order noise-model safeguard",
     "Files": "format depth quality strip axes max-pixels",
     "Records": "plot log no-log save-preset save-kernel reference json quiet verbose",
     "Batches": "skip-existing dry-run jobs tile scheduler",
@@ -19,6 +19,8 @@ _GROUPS = {
 
 
 class GroupedCommand(click.Command):
+    """A command whose help has those groups."""
+
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
             next(name for name in option.opts if name.startswith("--"))[2:]: record

@@ -130,6 +130,10 @@ existing_files = together(
 
 tile = _whole("--tile", low=0, help="Side of the tiles; 0 for none.  [default: automatic]")
 
+explain = _flag(
+    "--explain", help="Say what was found, and each step with its reason. --dry-run stops there."
+)
+
 dry_run = _flag("--dry-run", help="Show which files would be written, and write nothing.")
 
 threads = _whole(

@@ -12,6 +12,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.settings import AUTO_KERNEL
 
 restoring_options = shared.together(
+    shared.explain,
     shared.encoding,
     shared.records,
     shared.reference,
@@ -39,6 +40,8 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
         blur=None if name == AUTO_KERNEL else running.given_kernel(settings, console),
         kernel_name=name,
         inpainting=command == "inpaint",
+        explains=options["explain"],
+        only_plans=options["dry_run"],
     )
     jobs = running.jobs_of(options, console, kernel=name, with_log=not options["no_log"])
     if options["save_preset"] is not None:

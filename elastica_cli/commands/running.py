@@ -79,10 +79,9 @@ def given_kernel(settings: Settings, console: Console) -> NDArray | None:
     """Loaded, and mended with a note where the settings allow."""
     if settings.kernel is None:
         return None
-    from elastica_cli.files.kernels import load_kernel
-    from elastica_cli.restore.deblurring import mended_kernel
+    from elastica_cli.files.kernels import kernel_to_use
 
-    kernel, notes = mended_kernel(load_kernel(settings.kernel), settings)
+    kernel, notes = kernel_to_use(settings.kernel, settings)
     for note in notes:
         console.warn(f"{settings.kernel}: {note}")
     return kernel
@@ -100,10 +99,12 @@ def execute(
     """Run the jobs, and return the exit code."""
     report = Report(jobs, console, as_json=options["as_json"], show_row=show_row)
     resources = Resources(options["jobs"], options.get("tile"), options.get("scheduler"))
-    if not options["dry_run"]:
+    # To explain a plan, even a dry run reads each picture.
+    only_paths = options["dry_run"] and not options.get("explain")
+    if not only_paths:
         console.open_bar(len(jobs))
     try:
-        run_jobs(task, jobs, report, resources, dry_run=options["dry_run"])
+        run_jobs(task, jobs, report, resources, dry_run=only_paths)
     finally:
         report.close()
     return report.exit_code

@@ -12,7 +12,7 @@ from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
 from elastica_cli.descriptions import DESCRIPTIONS
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets
-from elastica_cli.settings import CHOICES, KEYS, Settings
+from elastica_cli.settings import CHOICES, KEYS, SWITCHES, Settings
 
 KERNEL_HELP = (
     "motion:LENGTH[,ANGLE], gaussian:SIGMA, disk:RADIUS, or an image, .npy, .txt or .csv file."
@@ -28,8 +28,8 @@ def complete_preset(_context: object, _option: object, typed: str) -> list[Compl
 def setting(key: str) -> Decorator:
     """Numbers stay text here, so that flags and presets go through one parser."""
     flag, help = f"--{key.replace('_', '-')}", DESCRIPTIONS[key]
-    if key == "refine":
-        return click.option("--refine/--no-refine", default=None, help=help)
+    if key in SWITCHES:
+        return click.option(f"{flag}/--no-{key}", default=None, help=help)
     if key in CHOICES:
         return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
     metavar = {"max_iter": "N", "max_blur": "PIXELS"}.get(key, "NUMBER")

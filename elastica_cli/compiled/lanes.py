@@ -33,6 +33,8 @@ _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):
+    """Numba's type for a vector of floats."""
+
     def __init__(self) -> None:
         super().__init__(name="lanes")
 
@@ -42,6 +44,8 @@ _lanes = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """How LLVM holds that type."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 
 class MachineCode(NamedTuple):
+    """A compiled routine, as the cache stores it."""
+
     symbol: str
     parameters: dict[str, str]
     object_file: bytes

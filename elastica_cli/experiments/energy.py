@@ -12,7 +12,7 @@ from elastica_cli.model.energy import Energy, energy
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.degradations import blurring_or_noise
 from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.resolve import model_by_hand
+from elastica_cli.restore.plan.resolved import model_by_hand
 from elastica_cli.restore.source import checked_samples, not_finite
 from elastica_cli.settings import Settings
 
@@ -37,7 +37,7 @@ def evaluate(
         if kernel is not None:
             check_kernel_fits(kernel, image.shape)
         residual = (image if kernel is None else blur(image, kernel, model.boundary)) - data
-        if (missing := union(*observation.gaps(inpainting=False))) is not None:
+        if (missing := union(*observation.gaps)) is not None:
             residual = np.where(missing, 0, residual)
     elif kernel is not None:
         raise SettingsError("kernel: it enters only the fidelity, which needs the observed image")

@@ -21,7 +21,7 @@ from elastica_cli.model.kernels import (
     kernel_of_shape,
     normalise_kernel,
 )
-from elastica_cli.settings import is_auto_kernel, parse_number
+from elastica_cli.settings import Settings, is_auto_kernel, parse_number
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+([eE][-+]?\d+)?")
@@ -29,6 +29,17 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,9}[!?])")
 _NUMBER = re.compile(r"[-+−]?([\d.][-+\d./eE%]*|nan|inf(inity)?)", re.IGNORECASE)
 _WORD = re.compile(r"(?!nan|inf)[^\W\d]{3}", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+
+
+def kernel_to_use(
+    given: str | os.PathLike | ArrayLike, settings: Settings
+) -> tuple[NDArray, list[str]]:
+    """Loaded, and mended where the settings allow, with a note on each change."""
+    # Mending needs SciPy, whose import the other commands must not wait for.
+    from elastica_cli.model.psf import mend_psf
+
+    kernel = load_kernel(given)
+    return mend_psf(kernel) if settings.measures_noise else (kernel, [])
 
 
 def load_kernel(kernel: str | os.PathLike | ArrayLike) -> NDArray:

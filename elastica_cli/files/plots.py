@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.mosaic import split_mosaic
-from elastica_cli.restore.observation import Observation
+from elastica_cli.restore.source import split_mosaic
 
 if TYPE_CHECKING:
     from elastica_cli.files.images import Page
-    from elastica_cli.restore.noise.measurement import Measurement
+    from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
     from elastica_cli.restore.result import Result
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -66,15 +65,15 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
         axis.set_axis_off()
 
 
-def _draw_noise(axis: Any, result: Result, noise: Measurement) -> None:
+def _draw_noise(axis: Any, result: Result, noise: NoiseProfile) -> None:
     step = math.ceil(max(result.image.shape[:2]) / _LONGEST_SIDE)
     image = np.atleast_3d(result.image)
     if result.settings.get("mosaic") == "bayer":
-        image = split_mosaic(Observation(image)).samples
-    deviations = noise.deviations(np.nan_to_num(to_planes(image[::step, ::step])))
+        image = split_mosaic(image[..., 0])
+    deviations = noise.white * noise.deviations(np.nan_to_num(to_planes(image[::step, ::step])))
     shown = axis.imshow(deviations, cmap="magma", vmin=0, vmax=1.15 * deviations.max())
     axis.figure.colorbar(shown, ax=axis, shrink=0.8)
-    axis.set_title("Noise: sigma, of full scale")
+    axis.set_title("Noise: sigma" + f", of {noise.white:.0f}" * (noise.white != 1))
     axis.set_axis_off()
 
 

@@ -22,9 +22,12 @@ from elastica_cli.settings import (
     parse_value,
 )
 
-VERSION = 2
-# A preset without any of these is saved as version 1, which every release reads.
-_KEYS_SINCE_VERSION_2 = {"noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS}
+VERSION = 3
+# The version that brought each later key. A preset is saved as the oldest that has all its keys.
+_VERSION_OF_KEY = {
+    **dict.fromkeys(("noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS), 2),
+    **dict.fromkeys(("fireflies", "banding", "channel_order", "safeguard"), 3),
+}
 
 _FORM = "write one setting per line, like `alpha: 0.01`"
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "bool")}
@@ -32,6 +35,8 @@ _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "
 
 @dataclass(frozen=True)
 class Preset:
+    """A preset's settings, and its text as it was written."""
+
     settings: Settings
     description: str
     text: str
@@ -106,7 +111,7 @@ def write_preset(path: Path, settings: Mapping[str, Any], folder: Path = Path())
     from elastica_cli.files.atomic import atomic_write
 
     values = Settings.from_mapping(settings).named()
-    values = {"version": VERSION if values.keys() & _KEYS_SINCE_VERSION_2 else 1} | values
+    values = {"version": max((_VERSION_OF_KEY.get(key, 1) for key in values), default=1)} | values
     if "kernel" in settings and _is_file(settings["kernel"]):
         kernel = (folder / settings["kernel"]).resolve()
         values["kernel"] = _as_file_name(_seen_from(path.resolve().parent, kernel))

@@ -27,6 +27,8 @@ _CAPTION = (
 
 
 class _Column(NamedTuple):
+    """One result on the sheet: the whole picture and its crops."""
+
     name: str
     caption: str
     panels: list[NDArray]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.differences import Spectral, to_planes
-from elastica_cli.model.operators import NO_MARGINS, Margins
+from elastica_cli.model.operators import NO_MARGINS, Margins, Operator
 
 
 def check_kernel_fits(kernel: NDArray, shape: tuple[int, ...]) -> None:
@@ -45,38 +48,45 @@ def continued(observed: NDArray, grid: tuple[int, int], margins: Margins) -> NDA
     return observed
 
 
-class Blur:
+class Blur(Operator):
     """The operator K of Eq. 47, from a scene to an observation of a given size.
 
     With periodic borders both have that size. Otherwise the scene is larger by the kernel's reach,
     as it is in a real photograph, and nothing is assumed about what lies beyond the frame.
+    Without a size it only stands for the blur, until `for_window` gives it one.
     """
 
-    is_pointwise = False
-
-    def __init__(self, kernel: NDArray, shape: tuple[int, ...], boundary: str) -> None:
-        from scipy import fft
-
+    def __init__(
+        self, kernel: NDArray, shape: tuple[int, ...] = (0, 0), boundary: str = "reflect"
+    ) -> None:
         self.kernel = kernel
         self.gain = float(np.abs(kernel).sum())
-        periodic = boundary == "periodic"
-        self.margins: Margins = NO_MARGINS if periodic else kernel_margins(kernel)
-        (above, below), (left, right) = self.margins
-        height, width = shape[-2:]
-        self._scene_shape = (above + height + below, left + width + right)
-        self._frame = (..., slice(above, above + height), slice(left, left + width))
-        self._grid = self._scene_shape
-        if not periodic:
-            rows, columns = (fft.next_fast_len(side, real=True) for side in self._scene_shape)
-            self._grid = (rows, columns)
-        self._transfer = transfer_function(kernel, self._grid)
+        self.reach = 2 * max(kernel.shape)
+        self.spread = -math.log(np.linalg.norm(kernel))
+        self.is_diagonalised = boundary == "periodic"
+        self.margins = NO_MARGINS if self.is_diagonalised else kernel_margins(kernel)
+        self._scene_shape = self.scene_shape(shape)
+
+    def for_window(self, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Blur:
+        check_kernel_fits(self.kernel, shape[-2:])
+        return Blur(self.kernel.astype(dtype), shape, boundary)
+
+    @cached_property
+    def _grid(self) -> tuple[int, int]:
+        from scipy import fft
+
+        rows, columns = (fft.next_fast_len(side, real=True) for side in self._scene_shape)
+        return self._scene_shape if self.is_diagonalised else (rows, columns)
+
+    @cached_property
+    def _transfer(self) -> NDArray:
+        return transfer_function(self.kernel, self._grid)
 
     def extend(self, observed: NDArray, mode: str = "edge") -> NDArray:
-        """A scene that continues the observed planes beyond the frame."""
         return np.pad(observed, ((0, 0), *self.margins), mode)  # type: ignore[call-overload]
 
     def apply(self, scene: NDArray) -> NDArray:
-        return self._filter(scene, self._transfer)[self._frame]
+        return self.framed(self._filter(scene, self._transfer))
 
     def adjoint(self, observed: NDArray) -> NDArray:
         return self._filter(self.extend(observed, "constant"), self._transfer.conj())

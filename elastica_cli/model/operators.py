@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from elastica_cli.model.differences import Spectral
 
@@ -12,40 +12,74 @@ Margins = tuple[tuple[int, int], tuple[int, int]]
 NO_MARGINS: Margins = ((0, 0), (0, 0))
 
 
-class Operator(Protocol):
-    """Linear, and the same for each of the C×H×W planes."""
+class Operator(ABC):
+    """Linear, and the same for each of the C×H×W planes. It alone knows the scene's shape.
 
-    # How far the scene reaches beyond the frame: (above, below), (left, right).
-    margins: Margins
+    The picture is the part of the scene that lies within the observation's frame.
+    """
+
+    # The picture's pixels for each observed one, along either axis.
+    scale = 1
+    # How far the scene reaches beyond the picture: (above, below), (left, right).
+    margins: Margins = NO_MARGINS
     # A bound on ‖A‖, and on the sum of magnitudes in any of its rows.
-    gain: float
+    gain = 1.0
+    # In observed pixels: how much further than the regulariser it lets a tile's border be felt.
+    reach = 0
+    # −log of the norm of a row: 0 if a point stays a point, and more the wider it is spread.
+    spread = 0.0
     # Each sample is observed by itself.
-    is_pointwise: bool
+    is_pointwise = False
+    # `power` is exact, and no stand-in.
+    is_diagonalised = False
 
+    def for_window(self, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Operator:
+        """Itself, for an observed window of this shape. It may refuse the shape."""
+        return self
+
+    def picture_shape(self, observed: tuple[int, ...]) -> tuple[int, int]:
+        return self.scale * observed[-2], self.scale * observed[-1]
+
+    def scene_shape(self, observed: tuple[int, ...]) -> tuple[int, int]:
+        height, width = self.picture_shape(observed)
+        return height + sum(self.margins[0]), width + sum(self.margins[1])
+
+    def framed(self, scene: NDArray) -> NDArray:
+        """The picture."""
+        (above, below), (left, right) = self.margins
+        return scene[..., above : scene.shape[-2] - below, left : scene.shape[-1] - right]
+
+    @abstractmethod
     def apply(self, scene: NDArray) -> NDArray: ...
 
+    @abstractmethod
     def adjoint(self, observed: NDArray) -> NDArray: ...
 
+    @abstractmethod
     def extend(self, observed: NDArray) -> NDArray:
-        """A scene that continues the observed planes beyond the frame."""
+        """A scene in which each pixel repeats the nearest observed one."""
 
+    @abstractmethod
     def power(self, spectral: Spectral) -> NDArray | float:
         """The eigenvalues of AᵀA in that basis, or a stand-in for them."""
 
+    @abstractmethod
     def pseudo_inverse(self, observed: NDArray, damping: NDArray) -> NDArray:
         """(AᵀA + damping)⁻¹Aᵀ, with one figure of damping for each plane."""
 
+    @abstractmethod
     def noise_gain(self, side: int, damping: NDArray) -> NDArray | float:
         """What `pseudo_inverse` does to a power spectrum on a periodic grid of this side."""
 
     def smooth_inverse(self, observed: NDArray, stiffness: NDArray) -> NDArray:
-        """About the minimiser of |Au − f|² + stiffness·|∇u|², to start from."""
+        """Where to start the descent: ideally the minimiser of |Au − f|² + stiffness·|∇u|²."""
+        return self.extend(observed)
 
 
-class Identity:
+class Identity(Operator):
     """Denoising and inpainting."""
 
-    margins, gain, is_pointwise = NO_MARGINS, 1.0, True
+    is_pointwise = is_diagonalised = True
 
     def apply(self, scene: NDArray) -> NDArray:
         return scene
@@ -64,18 +98,3 @@ class Identity:
 
     def noise_gain(self, side: int, damping: NDArray) -> NDArray:
         return (1 + damping) ** -2
-
-    def smooth_inverse(self, observed: NDArray, stiffness: NDArray) -> NDArray:
-        spectral = Spectral(observed.shape, "reflect")
-        return spectral.solve(1 + stiffness * spectral.minus_laplacian, observed)
-
-
-def scene_shape(operator: Operator, observed: NDArray) -> tuple[int, int]:
-    height, width = observed.shape[-2:]
-    return height + sum(operator.margins[0]), width + sum(operator.margins[1])
-
-
-def framed(operator: Operator, scene: NDArray) -> NDArray:
-    """The part of a scene that lies within the observation's frame."""
-    (above, below), (left, right) = operator.margins
-    return scene[..., above : scene.shape[-2] - below, left : scene.shape[-1] - right]

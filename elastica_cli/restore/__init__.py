@@ -1,1 +1,1 @@
-"""Denoising and deblurring of arrays: noise, automatic settings, tiles, refinement."""
+"""Arrays in, arrays out: `diagnose` finds facts, `plan` decides, and `stages` run in `tiles`."""

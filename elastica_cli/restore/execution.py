@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -40,6 +40,8 @@ def _control_groups() -> Iterator[Path]:
 
 @dataclass(frozen=True)
 class Execution:
+    """Threads, tiles and callbacks. None of them is a setting of the result."""
+
     threads: int = field(default_factory=available_cores)
     # The side of a tile without its overlap; 0 for no tiles, None for automatic.
     tile: int | None = None
@@ -47,3 +49,15 @@ class Execution:
     on_progress: Callable[[float], None] | None = None
     # Called before a routine that is not in the cache is compiled.
     on_compile: Callable[[], None] | None = None
+
+
+def part_of(execution: Execution, number: int, parts: int) -> Execution:
+    """The execution of one of several equal steps, whose progress counts towards the whole."""
+    return stretch_of(execution, number / parts, (number + 1) / parts)
+
+
+def stretch_of(execution: Execution, start: float, end: float) -> Execution:
+    """The execution of a step that takes the progress from `start` to `end`."""
+    if (report := execution.on_progress) is None:
+        return execution
+    return replace(execution, on_progress=lambda done: report((1 - done) * start + done * end))

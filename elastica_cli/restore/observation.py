@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,37 +26,37 @@ class Observation:
     # A JPEG's table for brightness, and whether the file says that it holds a colour mosaic.
     quantisation: NDArray | None = None
     is_mosaic: bool = False
+    # Full scale in the file's units, where that is not the largest value of the samples' type.
+    white: int | None = None
+    # Without a mask, whatever lacks data or is fully transparent is to be filled in.
+    fills_absent: bool = False
 
     @classmethod
     def of(cls, image: ArrayLike | Observation) -> Observation:
         return image if isinstance(image, Observation) else cls(checked_samples(image))
 
-    def source(self, filled: NDArray | None, absent: NDArray | None) -> Source:
-        """With the two kinds of `gaps`. What is filled in shows, even if it was transparent."""
-        visible = self.visible
+    @cached_property
+    def source(self) -> Source:
+        """With both kinds of `gaps`. What is filled in shows, even if it was transparent."""
+        visible, (filled, absent) = self.visible, self.gaps
         if visible is not None and filled is not None:
             visible = visible | filled.any(axis=2)
         return Source.of(self.samples, visible, union(filled, absent))
 
-    def gaps(self, *, inpainting: bool) -> tuple[NDArray | None, NDArray | None]:
-        """The samples to fill in, and those that lack data and go back as they came: H×W×1 or C.
-
-        Without a mask, inpainting fills whatever lacks data or is fully transparent.
-        """
+    @cached_property
+    def gaps(self) -> tuple[NDArray | None, NDArray | None]:
+        """The samples to fill in, and those that lack data and go back as they came: H×W×1 or C."""
         filled: NDArray | None
         absent = union(self.no_data, not_finite(self.samples))
         if self.mask is not None:
             filled = checked_mask(self.mask, self.samples.shape)
             absent = None if absent is None else absent & ~filled
-        elif inpainting:
+        elif self.fills_absent:
             filled, absent = union(absent, None if self.visible is None else ~self.visible), None
         else:
             return None, absent
-        if (
-            filled is not None
-            and (everything := union(filled, absent)) is not None
-            and everything.all()
-        ):
+        everything = union(filled, absent)
+        if filled is not None and everything is not None and everything.all():
             cause = "the image has no data" if self.mask is None else "the mask covers everything"
             raise ImageError(f"{cause}, so there is nothing to fill it in from")
         return filled if filled is not None and filled.any() else None, absent

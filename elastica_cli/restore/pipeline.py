@@ -1,28 +1,29 @@
-"""Restore an array: measure it, choose the settings, solve and refine, put back what is kept."""
+"""Restore an array: diagnose it, plan the stages, and run them."""
 
 from __future__ import annotations
 
+import math
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from elastica_cli.model.blur import Blur
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.samples import bands, to_fractions
-from elastica_cli.restore.degradations import MOSAIC_NOISE, NOISE, Degradation
-from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.mosaic import is_taken_for_mosaic, joined_mosaic, split_mosaic
-from elastica_cli.restore.noise.measurement import Measurement
-from elastica_cli.restore.noise.plan import Series, measurement_for
-from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.planning import plan
-from elastica_cli.restore.progress import part_of
+from elastica_cli.restore.degradations import NOISE, UNKNOWN_BLUR, Degradation, blurring
+from elastica_cli.restore.diagnose.stack import Stack
+from elastica_cli.restore.execution import Execution, part_of, stretch_of
+from elastica_cli.restore.observation import Observation
+from elastica_cli.restore.plan.planner import plan_for
+from elastica_cli.restore.plan.questions import check_sigma, for_estimated_blur, questions_for
+from elastica_cli.restore.plan.steps import Plan
 from elastica_cli.restore.result import Result
-from elastica_cli.restore.tiles import join_histories
-from elastica_cli.restore.tiling import solve_in_tiles
+from elastica_cli.restore.tiles.runner import joined, run_in_tiles
 from elastica_cli.settings import Settings
 
-_NEXT_TO_NOTHING = 0.04
+# The blur's estimate looks at no more pixels than these, and takes twice as long as their solve.
+_ESTIMATED_PIXELS, _ESTIMATE_COST = 2**20, 2
 
 
 def restore(
@@ -31,79 +32,72 @@ def restore(
     degradation: Degradation = NOISE,
     *,
     execution: Execution | None = None,
-    series: Series | None = None,
+    stack: Stack | None = None,
 ) -> Result:
-    execution, given = execution or Execution(), Observation.of(image)
-    is_mosaic = is_taken_for_mosaic(given, settings, degradation)
+    """`stack` holds all pages, if the image is one of several."""
+    execution, observation = execution or Execution(), observed(image, degradation)
+    stack, share = stack or Stack(1, lambda _: observation), 0.0
+    if degradation is UNKNOWN_BLUR and stack.blur is None:
+        pixels = math.prod(observation.source.shape)
+        work = _ESTIMATE_COST * min(pixels, _ESTIMATED_PIXELS)
+        share = work / (work + pixels)
+    plan = make_plan(observation, settings, degradation, stretch_of(execution, 0, share), stack)
+    result = run(plan, observation, stretch_of(execution, share, 1))
+    if stack.blur:
+        return replace(result, kernel=stack.blur.kernel, verdict=stack.blur.verdict)
+    operator = degradation.operator
+    return replace(result, kernel=operator.kernel) if isinstance(operator, Blur) else result
 
-    degradation = MOSAIC_NOISE if is_mosaic else degradation
 
-    def prepared(page: Observation) -> Observation:
-        return split_mosaic(page) if is_mosaic else page
+def observed(image: ArrayLike | Observation, degradation: Degradation) -> Observation:
+    observation = Observation.of(image)
+    return replace(observation, fills_absent=True) if degradation.keeps_known else observation
 
-    observation = prepared(given)
-    filled, absent = observation.gaps(inpainting=degradation.keeps_known)
-    source = observation.source(filled, absent)
 
-    measurement = measurement_for(observation, source, settings, degradation, series, prepared)
-    started = time.perf_counter()
-    resolved, restorations = plan(source, settings, degradation, measurement, execution)
+def make_plan(
+    observation: Observation,
+    settings: Settings,
+    degradation: Degradation,
+    execution: Execution,
+    stack: Stack,
+) -> Plan:
+    check_sigma(settings, observation)
+    if degradation is UNKNOWN_BLUR:
+        blur = stack.blur or stack.estimate_blur(settings.max_blur, execution)
+        settings, degradation = for_estimated_blur(settings, blur), blurring(blur.kernel)
+    diagnosis = stack.diagnose(observation, questions_for(settings, degradation))
+    return plan_for(diagnosis, settings, degradation)
 
-    result = np.empty(observation.samples.shape, source.precision)
-    planes, count = to_planes(result), len(restorations)
-    solved = [
-        solve_in_tiles(restoration, planes[channels], part_of(execution, number, count))
-        for number, (channels, restoration) in enumerate(restorations)
+
+def run(plan: Plan, observation: Observation, execution: Execution) -> Result:
+    started, source, groups = time.perf_counter(), observation.source, plan.groups
+    for step in plan.steps:
+        source = step.stage.prepare(source, execution)
+    shape = plan.solve.operator.picture_shape(source.shape)
+    image: NDArray = np.empty((*shape, len(source.planes)), source.precision)
+    logs = [
+        run_in_tiles(
+            plan.stages_for(group),
+            source,
+            list(group),
+            to_planes(image),
+            part_of(execution, number, len(groups)),
+        )
+        for number, group in enumerate(groups)
     ]
-
-    kept = union(absent, None if source.visible is None else ~source.visible)
-    if degradation.keeps_known:
-        kept = np.ones((len(result), 1, 1), bool) if filled is None else ~filled
-    if kept is not None:
-        _put_back(result, observation.samples, kept)
-    if is_mosaic:
-        result, filled = joined_mosaic(result, given.samples.shape), given.gaps(inpainting=False)[0]
-
-    seconds, (histories, converged) = time.perf_counter() - started, zip(*solved, strict=True)
-    sizes, norm = [len(planes[channels]) for channels, _ in restorations], resolved.stopping.norm
-    idle = degradation.is_denoising and _is_nearly_unchanged(result, given.samples)
+    for step in plan.steps:
+        image = step.stage.finish(image, observation)
+    seconds, filled = time.perf_counter() - started, observation.gaps[0]
+    log = joined(logs, [len(group) for group in groups], plan.solve.stopping.norm, seconds)
     return Result(
-        result,
-        histories[0] if count == 1 else join_histories(histories, sizes, norm, seconds),
-        "converged" if all(converged) else "max_iter",
-        resolved.record(_found(settings, measurement, is_mosaic)),
+        image if observation.samples.ndim == 3 else image[..., 0],
+        tuple(log.history),
+        "converged" if log.converged else "max_iter",
+        plan.settings,
         seconds,
-        noise=measurement,
+        noise=plan.noise,
         filled=filled,
         filled_share=0.0 if filled is None else float(filled.mean()),
-        removed_next_to_nothing=idle,
+        plan=plan.record(),
+        suspect_share=max(each.suspect_pixels for each in logs) / math.prod(source.shape),
     )
-
-
-def _found(
-    settings: Settings, measurement: Measurement | None, is_mosaic: bool
-) -> dict[str, object]:
-    """The settings that say what was measured."""
-    found = measurement.settings if measurement else {}
-    if measurement and (settings.outliers or not settings.by_hand):
-        found["outliers"] = "remove" if measurement.removes_outliers else "keep"
-    if settings.mosaic or (measurement and not settings.by_hand):
-        found["mosaic"] = "bayer" if is_mosaic else "none"
-    return found
-
-
-def _is_nearly_unchanged(result: NDArray, samples: NDArray) -> bool:
-    """Whether the change is slight beside the steps between neighbouring pixels."""
-    rows = slice(None, None, 1 + len(result) // 64)
-    before = to_fractions(samples[rows])
-    with np.errstate(invalid="ignore"):
-        change, steps = np.abs(result[rows] - before), np.abs(np.diff(before, axis=1))
-    return bool(
-        change[np.isfinite(change)].sum() <= _NEXT_TO_NOTHING * steps[np.isfinite(steps)].sum()
-    )
-
-
-def _put_back(result: NDArray, samples: NDArray, kept: NDArray) -> None:
-    result, samples = np.atleast_3d(result, samples)
-    for rows in bands(samples):
-        np.copyto(result[rows], to_fractions(samples[rows], result.dtype), where=kept[rows])

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from elastica_cli.errors import ImageError
+from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.limits import MAX_CHANNELS
 from elastica_cli.model.bridges import bridged
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.resampling import Lines, enlarged
+from elastica_cli.model.resampling import Lines, enlarged, halved
 from elastica_cli.model.samples import bands, full_scale
+
+# Some of the channels, in any order.
+Channels = slice | list[int]
+ALL = slice(None)
 
 
 def checked_samples(image: ArrayLike) -> NDArray:
@@ -35,6 +40,8 @@ def not_finite(samples: NDArray) -> NDArray | None:
 
 @dataclass(frozen=True)
 class Source:
+    """The C×H×W samples in their own type, and which of them carry data."""
+
     planes: NDArray
     # How many opponent axes carry anything: 1 if all channels are equal.
     axes: int
@@ -44,9 +51,8 @@ class Source:
     missing: NDArray | None = None
     # The image at half its size and without gaps, from which the missing samples start.
     backdrop: NDArray | None = None
-    # With a backdrop: the deviation of the known samples, and whether any gaps are wide.
-    contrast: float = 1.0
-    has_wide_gaps: bool = False
+    # If edges are to be carried across wide gaps: the deviation of the known samples.
+    bridge_contrast: float | None = None
 
     @classmethod
     def of(
@@ -76,50 +82,71 @@ class Source:
         exact = np.can_cast(self.planes.dtype, np.float32)
         return np.float32 if exact else np.float64
 
-    @property
+    @cached_property
     def usable(self) -> NDArray | None:
         """H×W: the pixels that show, and lack no sample. None if all do."""
-        if self.missing is None:
-            return self.visible
-        whole: NDArray = np.asarray(~self.missing.any(axis=0))
-        return whole if self.visible is None else whole & self.visible
+        return None if self.carries_data is None else np.asarray(self.carries_data.all(axis=0))
 
-    def channels(self, chosen: slice) -> Source:
-        """The same image with only some of its channels."""
-        planes, missing = self.planes[chosen], self.missing
-        return replace(
-            self,
-            planes=planes,
-            axes=min(self.axes, len(planes)),
-            missing=missing[chosen] if missing is not None and len(missing) > 1 else missing,
-            backdrop=None if self.backdrop is None else self.backdrop[chosen],
+    @cached_property
+    def carries_data(self) -> NDArray | None:
+        """C×H×W or 1×H×W: the samples that show and are not missing. None if all are."""
+        if self.missing is None:
+            return None if self.visible is None else self.visible[None]
+        return ~self.missing if self.visible is None else ~self.missing & self.visible
+
+    @cached_property
+    def half(self) -> Source:
+        """Each pixel is the mean of the known ones among four, and is missing if none is."""
+        height, width = ((size + 1) // 2 for size in self.shape)
+        planes = np.empty((len(self.planes), height, width), self.precision)
+        missing = np.zeros((1 if self.missing is None else len(self.missing), height, width), bool)
+        for band in bands(planes.swapaxes(0, 1)):
+            rows = slice(2 * band.start, 2 * band.stop)
+            window, known = self.read(rows, ALL, planes.dtype), self.known(rows, ALL)
+            if known is None:
+                planes[:, band] = halved(window)
+            else:
+                share = halved(known.astype(np.float32))
+                planes[:, band] = halved(window * known) / np.maximum(share, 0.25)
+                missing[:, band] = share == 0
+        return Source(planes, self.axes, missing=missing if missing.any() else None)
+
+    @cached_property
+    def mosaic_planes(self) -> Source:
+        """An undeveloped colour mosaic, as four channels of half its size."""
+        if len(self.planes) > 1 or min(self.shape) < 2:
+            raise SettingsError("mosaic: bayer is for a grey image of at least 2×2 pixels")
+        return Source.of(
+            split_mosaic(self.planes[0]),
+            None if self.visible is None else np.asarray(split_mosaic(self.visible).any(axis=2)),
+            None if self.missing is None else split_mosaic(self.missing[0]),
         )
 
-    def extremes(self) -> tuple[float, float]:
-        """The lowest and the highest sample of the usable pixels, as fractions."""
-        usable = self.usable
-        shown = self.planes if usable is None else self.planes[:, usable]
-        scale = full_scale(shown.dtype)
-        return (float(shown.min()) / scale, float(shown.max()) / scale) if shown.size else (0, 0)
-
-    def known(self, rows: Lines, columns: Lines) -> NDArray | None:
+    def known(self, rows: Lines, columns: Lines, channels: Channels = ALL) -> NDArray | None:
         """Which samples of a window carry data, if any sample of the image does not."""
-        return None if self.missing is None else ~self.missing[:, rows][:, :, columns]
+        if self.missing is None:
+            return None
+        return ~self.missing[:, rows][:, :, columns][channels if len(self.missing) > 1 else ALL]
 
-    def read(self, rows: Lines, columns: Lines, dtype: DTypeLike) -> NDArray:
+    def read(
+        self, rows: Lines, columns: Lines, dtype: DTypeLike, channels: Channels = ALL
+    ) -> NDArray:
         """Planes of fractions, in which each hidden pixel repeats the nearest visible one.
 
         Missing samples show the backdrop, or else 0.
         """
-        planes = self.planes[:, rows][:, :, columns].astype(dtype, order="C")
-        planes /= full_scale(self.planes.dtype)
-        if (known := self.known(rows, columns)) is not None and not known.all():
-            guess = (
-                0 if self.backdrop is None else enlarged(self.backdrop, self.shape, rows, columns)
-            )
+        window = self.planes[:, rows][:, :, columns]
+        chosen = np.arange(len(window))[channels]
+        planes = np.empty((len(chosen), *window.shape[1:]), dtype)
+        for plane, channel in zip(planes, chosen, strict=True):
+            np.divide(window[channel], full_scale(window.dtype), out=plane, dtype=dtype)
+        if (known := self.known(rows, columns, channels)) is not None and not known.all():
+            guess: NDArray | float = 0
+            if self.backdrop is not None:
+                guess = enlarged(self.backdrop, self.shape, rows, columns)[channels]
             np.copyto(planes, guess, where=~known)
-            if self.has_wide_gaps:
-                planes = bridged(planes, np.asarray(~known.any(axis=0)), self.contrast)
+            if self.bridge_contrast:
+                planes = bridged(planes, np.asarray(~known.any(axis=0)), self.bridge_contrast)
         if self.visible is not None and not (shown := self.visible[rows][:, columns]).all():
             from scipy.ndimage import distance_transform_edt
 
@@ -128,3 +155,10 @@ class Source:
             )
             planes = np.ascontiguousarray(planes[:, down, along]) if shown.any() else 0 * planes
         return planes
+
+
+def split_mosaic(plane: NDArray) -> NDArray:
+    """From H×W to the four sites of each 2×2 cell, as channels."""
+    plane = np.pad(plane, [(0, size % 2) for size in plane.shape], "reflect")
+    height, width = (size // 2 for size in plane.shape)
+    return plane.reshape(height, 2, width, 2).swapaxes(1, 2).reshape(height, width, 4)

@@ -21,7 +21,6 @@ from elastica_cli.compiled.layout import LANES, aligned_zeros
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur, continued, kernel_margins, transfer_function
 from elastica_cli.model.differences import Spectral
-from elastica_cli.model.operators import scene_shape
 from elastica_cli.solvers.coordinates import Coordinates
 from elastica_cli.solvers.extrapolation import extrapolate
 from elastica_cli.solvers.problem import Problem
@@ -47,7 +46,7 @@ class Admm:
         observed = coordinates.unstretched(problem.observed).astype(np.float32, copy=False)
         weights = np.ones_like(observed[:1]) if problem.weights is None else problem.weights
         (above, below), (left, right) = margins = kernel_margins(kernel)
-        height, width = scene_shape(problem.operator, observed)
+        height, width = problem.operator.scene_shape(observed.shape)
         self._scene = np.s_[:, :height, :width]
         if model.boundary == "periodic":
             # The image is continued by itself, beyond the reach of the grid's own border.

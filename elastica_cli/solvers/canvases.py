@@ -38,6 +38,8 @@ class Sums(NamedTuple):
 
 
 class Band(NamedTuple):
+    """The rows that one thread sweeps."""
+
     top: int
     bottom: int
     scratch: NDArray

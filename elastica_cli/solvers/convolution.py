@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import CONVOLUTION_STRIP, LANES, aligned_zeros, whole_lanes
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur, kernel_margins
-from elastica_cli.model.operators import NO_MARGINS, scene_shape
+from elastica_cli.model.operators import NO_MARGINS
 
 _LEAST_LENGTH = 64
 
@@ -60,7 +60,7 @@ class CompiledBlur:
         np.negative(data, out=self._minus_data)
         # The residual lies in a border that the adjoint reads: of zeros, or a repeat if periodic.
         planes, height, width = data.shape
-        rows, columns = np.add(scene_shape(blur, data), blur.kernel.shape) - 1
+        rows, columns = np.add(blur.scene_shape(data.shape), blur.kernel.shape) - 1
         self._bordered = _roomy(planes, rows, columns)
         (_, below), (_, right) = self._margins
         top, left = (below, right) if self._periodic else np.subtract(blur.kernel.shape, 1)

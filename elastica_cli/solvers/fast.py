@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import mix_channels
-from elastica_cli.model.operators import scene_shape
 from elastica_cli.model.samples import bands
 from elastica_cli.solvers.canvases import Canvases
 from elastica_cli.solvers.coordinates import Coordinates
@@ -61,7 +60,7 @@ class Fast:
         if model.beta > _LARGEST * model.alpha:
             raise ImageError("the energy overflows: beta is too large for this alpha")
         self._coordinates = Coordinates(observed, model, axes, has_one_curvature(problem))
-        shape = (axes, *scene_shape(problem.operator, observed))
+        shape = (axes, *problem.operator.scene_shape(observed.shape))
         self._canvases = canvases = Canvases(shape, model, problem.core, workers)
         self._samples = len(observed) * canvases.picture(canvases.current)[0][problem.core].size
         self.data_term = DataTerm(problem, self._coordinates, canvases, self._start(start), workers)

@@ -25,6 +25,8 @@ _REACH = 2
 
 
 class Ball(NamedTuple):
+    """The constants of one step."""
+
     step: float  # s
     damping: float  # δ
     # Where a sample has no data, h is 0, and 1 − κ is this instead.

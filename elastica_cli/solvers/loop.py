@@ -29,6 +29,8 @@ class Iteration(NamedTuple):
 
 @dataclass(frozen=True)
 class Stopping:
+    """Stop when the change, in this norm, is below the tolerance, or at the cap."""
+
     tol: float
     norm: str
     max_iter: int
@@ -38,6 +40,8 @@ class Stopping:
 
 
 class Solver(Protocol):
+    """What the loop needs of a method."""
+
     # A solver with momentum starts from rest, and its first small steps say nothing of convergence.
     gathering_speed: bool
 

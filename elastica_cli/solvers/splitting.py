@@ -21,6 +21,8 @@ _CONJUGATE_GRADIENT_GAIN = 1e-2
 
 @dataclass(frozen=True)
 class Scheme:
+    """The constants of Algorithm 1, and its first iterate."""
+
     tau: float = 0.05
     gamma1: float = 1.0
     gamma2: float = 3.0
@@ -95,8 +97,7 @@ class Splitting:
         """Eq. 28: (−ηΔ + τAᵀwA)u = −η div p + τAᵀwf (Eq. 46 and 50), and p = ∇u."""
         right = self._data - self._model.eta * divergence(self._p, self._boundary)
         self._previous = self._u
-        diagonal = self._problem.operator.is_pointwise or self._boundary == "periodic"
-        if diagonal and self._problem.weights is None:
+        if self._problem.operator.is_diagonalised and self._problem.weights is None:
             self._u = self._spectral.solve(self._u_symbol, right)  # Eq. 60
         else:
             self._u = self._conjugate_gradients(right)

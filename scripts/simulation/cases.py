@@ -1,8 +1,10 @@
 """The degraded crops on which the automatic settings and the filters are fitted."""
 
+import copy
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +15,24 @@ from scipy import ndimage, signal
 
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.model.quality import psnr
-from elastica_cli.restore.automatic import rule_name
-from elastica_cli.restore.degradations import MOSAIC_NOISE, blurring_or_noise
-from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.noise.plan import measurement_for
+from elastica_cli.restore.degradations import Degradation, blurring_or_noise
+from elastica_cli.restore.diagnose.diagnosis import diagnose
+from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.planning import plan
-from elastica_cli.restore.restoration import Restoration
+from elastica_cli.restore.plan.planner import plan_for
+from elastica_cli.restore.plan.questions import questions_for
+from elastica_cli.restore.plan.weights import rule_name
+from elastica_cli.restore.stages.refine import Refine
+from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.tiles.grid import whole
+from elastica_cli.restore.tiles.runner import Work
 from elastica_cli.settings import Settings
-from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 from simulation import noises, scenes
 from simulation.captures import capture
 
 SIDE = 160
-_CORRELATED_KINDS = ("camera",) * 6 + ("grain", "white", "white")
+_CORRELATED_KINDS = ("camera",) * 6 + ("grain", "render", "white", "white")
 # In dB, if every pixel of the flat areas were a speckle.
 SPECKLE_PRICE = 45
 # How many times an error counts where a deblurred scene should be smooth, as ripples show there.
@@ -36,29 +41,62 @@ RIPPLE_WEIGHT = 8
 
 @dataclass
 class Case:
-    clean: NDArray
-    # What the tool would do with the case today.
-    restoration: Restoration
+    """A degraded crop, and what the tool would do with it today."""
 
-    def score(self, restoration: Restoration, problem: Problem, scene: NDArray) -> float:
-        """PSNR, less a price for speckles and ripples, which the eye minds more."""
-        image = np.moveaxis(restoration.finish(problem, scene, Workers()), 0, 2)
-        noise = restoration.noise
-        if noise is None or restoration.resolved.refine:
+    # With its channels in the order in which they are solved.
+    clean: NDArray
+    degradation: Degradation
+    noise: NoiseModel
+    work: Work
+
+    @classmethod
+    def of(
+        cls, clean: NDArray, observation: Observation, settings: Settings, degradation: Degradation
+    ) -> "Case | None":
+        """None unless the crop has one group of noisy channels, and no other fault."""
+        found, _ = diagnose(observation, questions_for(settings, degradation))
+        plan = plan_for(found, settings, degradation)
+        assert plan.noise is not None
+        noise, *others = plan.noise.groups
+        if others or not noise.is_present or found.has_outliers or found.is_mosaic or found.banding:
+            return None
+        channels = list(noise.channels)
+        work = Work.of(plan.stages_for(noise.channels), observation.source, channels)
+        return cls(clean[..., channels], degradation, noise, work)
+
+    def stage(self, kind: type[Stage]) -> Stage | None:
+        return next((s for s in (*self.work.before, *self.work.after) if isinstance(s, kind)), None)
+
+    def solved(self, **changes: object) -> Piece:
+        """With these changes to the solve."""
+        work = replace(self.work.solving(**changes), after=())
+        return work.run(whole(work.source.shape), Workers(), lambda fraction: None)
+
+    def score(self, piece: Piece, instead: Stage | None = None) -> float:
+        """PSNR, less a price for speckles and ripples, which the eye minds more.
+
+        The stages after the solve run first, with `instead` in the place of the one of its kind.
+        """
+        piece, sigma = copy.copy(piece), self.noise.sigma
+        for stage in self.work.after:
+            (instead if instead and type(instead) is type(stage) else stage).apply(piece)
+        image = np.moveaxis(piece.problem.operator.framed(piece.scene), 0, 2)
+        if self.stage(Refine):
             return psnr(image, self.clean)
-        if not problem.operator.is_pointwise:
+        if not piece.problem.operator.is_pointwise:
             detail = np.abs(self.clean - scenes.smoothed(self.clean, 2)).mean(axis=2)
-            smooth = ndimage.maximum_filter(detail, 5) < 0.7 * noise.sigma
+            smooth = ndimage.maximum_filter(detail, 5) < 0.7 * sigma
             errors = np.square(image.clip(0, 1) - self.clean).mean(axis=2)
             return float(-10 * np.log10(np.mean(errors * np.where(smooth, RIPPLE_WEIGHT, 1))))
-        if not hasattr(self, "flat"):
-            self.flat = ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * noise.sigma
-        speckles = np.sum(_spikes(image)[self.flat] > 0.6 * noise.sigma) / (self.flat.sum() + 2000)
+        speckles = np.sum(_spikes(image)[self._flat] > 0.6 * sigma) / (self._flat.sum() + 2000)
         # As on a screen, the brightest few samples are white, and cannot outweigh a faint ground.
-        white = np.quantile(self.clean, 0.98) + 3 * noise.sigma
-        return psnr(np.minimum(image, white), np.minimum(self.clean, white)) - SPECKLE_PRICE * min(
-            speckles, 0.01
-        )
+        white = np.quantile(self.clean, 0.98) + 3 * sigma
+        score = psnr(np.minimum(image, white), np.minimum(self.clean, white))
+        return score - SPECKLE_PRICE * min(speckles, 0.01)
+
+    @cached_property
+    def _flat(self) -> NDArray:
+        return ndimage.maximum_filter(_spikes(self.clean), 3) < 0.2 * self.noise.sigma
 
 
 def _spikes(image: NDArray) -> NDArray:
@@ -73,10 +111,6 @@ def _spikes(image: NDArray) -> NDArray:
 def _noisy(
     rule: str, photos: list[Image.Image], random: Generator, kinds: Sequence[str]
 ) -> tuple[NDArray, Observation]:
-    if rule.startswith("mosaic"):
-        clean = scenes.mosaic_planes(photos, 112, random)
-        noise = noises.photons(clean, random, scenes.log_uniform(random, 20, 3000))
-        return clean, Observation((clean + noise).astype("f"))
     usual = _CORRELATED_KINDS if "correlated" in rule else ("white", "photons")
     taken = capture(photos, SIDE, random, random.choice(kinds or usual))
     return taken.clean, Observation(taken.observed.astype("f"), quantisation=taken.quantisation)
@@ -126,17 +160,7 @@ def cases_for(
                 clean[..., 1:2],
                 Observation(observation.samples[..., 1:2], quantisation=observation.quantisation),
             )
-        source, degradation = observation.source(None, None), blurring_or_noise(kernel)
-        degradation = MOSAIC_NOISE if task == "mosaic" else degradation
-        measurement = measurement_for(observation, source, settings, degradation)
-        assert measurement is not None
-        if (
-            len(measurement.parts) > 1
-            or not measurement.lead.is_noisy
-            or measurement.removes_outliers
-        ):
-            continue
-        if rule == rule_name(model, measurement.lead.model, degradation):
-            [(_, restoration)] = plan(source, settings, degradation, measurement, Execution())[1]
-            cases.append(Case(clean, restoration))
+        case = Case.of(clean, observation, settings, blurring_or_noise(kernel))
+        if case and rule == rule_name(model, case.noise, case.degradation):
+            cases.append(case)
     return cases

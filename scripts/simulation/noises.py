@@ -33,6 +33,14 @@ def grain(clean: NDArray, random: Generator) -> NDArray:
     return noise / noise.std()
 
 
+def render_grain(clean: NDArray, random: Generator) -> NDArray:
+    """A path tracer's: in proportion to the light, with little colour, and perhaps filtered."""
+    grey = white(clean[..., :1], random)
+    noise = grey + random.choice([0, 0, random.random()]) * white(clean, random)
+    noise = smoothed(noise, random.choice([0, 0, random.uniform(0.3, 0.6)]))
+    return noise / noise.std() * (clean + 0.02) ** random.choice([1, 1, 0.5, 0])
+
+
 def photons(clean: NDArray, random: Generator, peak: float) -> NDArray:
     """Counts, with a photomultiplier's uneven gain and slow response, or with read noise."""
     counts = random.poisson(clean.clip(0) * peak).astype(np.float32)
@@ -70,11 +78,14 @@ def camera(clean: NDArray, random: Generator, level: float) -> NDArray:
     colour = noise - grey
     if random.random() < 0.75:
         colour = smoothed(colour, log_uniform(random, 0.6, 3.5)) * random.uniform(0.6, 1.3)
-    if random.random() < 0.6:
-        # In-camera smoothing spares the edges.
+    if random.random() < 0.7:
+        # In-camera smoothing spares the edges, and takes less of each broader scale.
         detail = np.abs(scene - smoothed(scene, 1.5)).mean(axis=2, keepdims=True)
-        flat = 1 / (1 + (smoothed(detail, 1.5) / level) ** 2)
-        grey += random.uniform(0.3, 1) * flat * (smoothed(grey, random.uniform(0.6, 1.6)) - grey)
+        flat = 1 / (1 + (smoothed(detail, 1.5) / (level * log_uniform(random, 0.5, 3))) ** 2)
+        share, width = random.uniform(0.3, 1), random.uniform(0.6, 1.6)
+        for _ in range(random.integers(1, 4)):
+            grey += share * flat * (smoothed(grey, width) - grey)
+            share, width = share * random.uniform(0.3, 0.7), 2 * width
     if random.random() < 0.5:
         grey += random.uniform(0.2, 1.2) * (grey - smoothed(grey, random.uniform(0.8, 1.6)))
     return (grey + colour if clean.shape[2] == 3 else grey).astype(np.float32)
@@ -105,6 +116,13 @@ def unevenness(side: int, random: Generator) -> NDArray:
     shape = [ramp, 2 * (down**2 + along**2), ramp > random.uniform(0.2, 0.8)][random.integers(3)]
     least = 1 / log_uniform(random, 1.5, 15)
     return (least + (1 - least) * shape).astype(np.float32)
+
+
+def patch(side: int, random: Generator) -> NDArray:
+    """An H×W×1 factor that leaves noise in a part only, as in a render's shadows."""
+    cloud = smoothed(random.standard_normal((side, side, 1)), side * random.uniform(0.08, 0.25))
+    inside = cloud > np.quantile(cloud, 1 - log_uniform(random, 0.06, 0.6))
+    return smoothed(inside.astype(np.float32), random.uniform(0, 5))
 
 
 def with_outliers(image: NDArray, random: Generator) -> NDArray:

@@ -170,7 +170,11 @@ def stars(side: int, random: Generator) -> NDArray:
         np.zeros((2 * side,) * 2),
     )
     points[tuple(random.integers(2 * side, size=(2, count)))] = random.random(count) ** -1.3
-    spots = ndimage.gaussian_filter(points, 2 * log_uniform(random, 0.5, 2.2))[::2, ::2, None]
+    width = log_uniform(random, 0.35, 2.2)
+    if random.random() < 0.3:
+        # In the middle of a pixel, a narrow spot looks most like a hot one.
+        points[1::2], points[:, 1::2] = 0, 0
+    spots = ndimage.gaussian_filter(points, 2 * width)[::2, ::2, None]
     sky = log_uniform(random, 0.004, 0.15) * (1 + random.random() * _clouds(side, random, 2.5))
     return ((sky + spots * log_uniform(random, 0.03, 3)) * random.uniform(0.6, 1, 3)).clip(0, 1)
 

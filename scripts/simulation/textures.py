@@ -8,10 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from elastica_cli.restore.degradations import NOISE
-from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.noise.plan import measurement_for
 from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.planning import plan
 from elastica_cli.settings import Settings
 from simulation import scenes
 from simulation.cases import Case
@@ -36,10 +33,6 @@ def textured_cases(folder: Path, count: int, *, photons: bool) -> list[Case]:
         sigma = scenes.log_uniform(random, 8, 60) / 255
         gain = 2 * sigma**2
         noisy = gain * random.poisson(clean / gain) if photons else random.normal(clean, sigma)
-        observation = Observation(noisy.astype("f"))
-        source = observation.source(None, None)
-        measurement = measurement_for(observation, source, settings, NOISE)
-        _, restorations = plan(source, settings, NOISE, measurement, Execution())
-        if len(restorations) == 1 and restorations[0][1].tuning:
-            cases.append(Case(clean, restorations[0][1]))
+        if case := Case.of(clean, Observation(noisy.astype("f")), settings, NOISE):
+            cases.append(case)
     return cases

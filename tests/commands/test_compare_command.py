@@ -36,7 +36,7 @@ def test_each_result_is_what_denoise_gives(elastica, pixels, tree):
     assert set(tree("out")) == {*results, "sheet.png", "table.csv"}
     heading, *lines = (line.split() for line in run.out.splitlines())
     assert heading == ["eta", "iterations", "seconds", "model"]
-    assert run.err.count("chose") >= 2
+    assert run.err.count("found noise") == 1
     for model, line, row in zip(MODELS, lines, table(), strict=True):
         alone = elastica(f"denoise a.png -o {model}.png --model {model} --json -j 1").record
         assert np.array_equal(pixels(f"out/{model}.png"), pixels(f"{model}.png"))

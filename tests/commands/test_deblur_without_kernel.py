@@ -9,10 +9,10 @@ from PIL import Image
 from elastica_cli import deblur
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.model.quality import psnr
-from elastica_cli.restore import blind
-from elastica_cli.restore.deblurring import estimate_for_pages, restore_blurred
+from elastica_cli.restore.degradations import UNKNOWN_BLUR
+from elastica_cli.restore.diagnose import blur as blind
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.observation import Observation
+from elastica_cli.restore.pipeline import restore
 from elastica_cli.settings import Settings
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_images"
@@ -95,12 +95,10 @@ def test_the_pages_of_a_stack_share_one_estimate(elastica, shaken, monkeypatch):
 
 
 def test_the_progress_covers_the_estimate(shaken):
-    fractions, observation = [], Observation(shaken[:96, :96])
+    fractions = []
     execution = Execution(1, on_progress=fractions.append)
-    estimate, rest = estimate_for_pages(1, lambda _: observation, Settings(), execution)
-    assert len(fractions) > 2
-    assert 0.3 < fractions[-1] < 0.9
-    restore_blurred(observation, Settings(), estimate, rest)
+    restore(shaken[:96, :96], Settings(), UNKNOWN_BLUR, execution=execution)
+    assert sum(fraction < 0.7 for fraction in fractions) > 2
     assert fractions == sorted(fractions)
     assert fractions[-1] == 1
 

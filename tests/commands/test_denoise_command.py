@@ -48,10 +48,9 @@ def test_automatic_settings_are_announced_unless_quiet(elastica, image):
     image("a.png", size=(48, 48))
     run = elastica("denoise a.png -o b.png")
     assert run.out == ""
-    assert "found" in run.err
-    assert "chose alpha" in run.err
+    assert run.err.splitlines()[0] == "a.png: found noise of about 12 in 255"
     assert elastica("denoise a.png -o c.png -q").err == ""
-    assert "chose" not in elastica("denoise a.png -o d.png --eta 1").err
+    assert "found" not in elastica("denoise a.png -o d.png --eta 1").err
 
 
 def test_stopping_at_the_cap_is_a_warning(elastica, image):

@@ -117,9 +117,9 @@ def test_logs_plots_and_one_preset_for_a_batch(elastica, image, tree):
     assert "eta: 1" in Path("p.yaml").read_text()
 
 
-def test_a_batch_tells_its_choices_only_when_verbose(elastica, folder):
-    assert "chose" not in elastica("denoise in -o quiet -j 1").err
-    assert elastica("denoise in -o loud -j 1 -v").err.count("chose") == 2
+def test_a_batch_tells_its_findings_only_when_verbose(elastica, folder):
+    assert "found" not in elastica("denoise in -o quiet -j 1").err
+    assert elastica("denoise in -o loud -j 1 -v").err.count("found") == 2
 
 
 def test_references_are_matched_by_name(elastica, folder, image):

@@ -11,7 +11,6 @@ from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.elastica import regulariser_gradient
 from elastica_cli.model.energy import Model, energy
 from elastica_cli.model.metric import Metric, laplace_beltrami, mix_channels, opponent_axes
-from elastica_cli.model.operators import scene_shape
 
 boundaries = st.sampled_from(["reflect", "periodic"])
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 9), st.integers(1, 9))
@@ -103,7 +102,7 @@ def test_blur_is_a_true_convolution_with_a_true_adjoint(height, width, boundary)
         blur(image, kernel, boundary), ndimage.convolve(image, kernel[..., None], mode=mode)
     )
     operator = Blur(kernel, (9, 11), boundary)
-    u, f = random(1, *scene_shape(operator, image[..., 0])), random(1, 9, 11, seed=2)
+    u, f = random(1, *operator.scene_shape((9, 11))), random(1, 9, 11, seed=2)
     assert np.vdot(operator.apply(u), f) == pytest.approx(np.vdot(u, operator.adjoint(f)))
     if boundary == "reflect":
         assert np.allclose(operator.apply(u)[0], signal.convolve2d(u[0], kernel, "valid"))

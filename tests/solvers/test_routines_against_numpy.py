@@ -11,7 +11,7 @@ from elastica_cli.compiled.layout import START_REACH, STRIP, new_canvas, picture
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.elastica import regulariser_gradient
 from elastica_cli.model.energy import EVERYWHERE, Model, energy
-from elastica_cli.model.operators import Identity, scene_shape
+from elastica_cli.model.operators import Identity
 from elastica_cli.solvers import start
 from elastica_cli.solvers.canvases import Canvases
 from elastica_cli.solvers.convolution import CompiledBlur
@@ -77,7 +77,7 @@ def test_the_compiled_data_term_matches_the_plain_blur(kernel_shape, shape, boun
     random = np.random.default_rng(0)
     kernel = random.random(kernel_shape, "f") / np.prod(kernel_shape, dtype="f")
     blur, f = Blur(kernel, shape, boundary), random.random((1, *shape), "f")
-    scene = random.random((1, *scene_shape(blur, f)), "f")
+    scene = random.random((1, *blur.scene_shape(f.shape)), "f")
     u, target = (picture_on(on_canvas(scene), scene.shape[2])[0] for _ in range(2))
     compiled, residual = CompiledBlur(blur, f, -0.5), blur.apply(scene) - f
     compiled.compare(0, u)
@@ -90,6 +90,9 @@ class Dimmed(Identity):
     """An operator that the solver has never heard of."""
 
     is_pointwise = False
+
+    def smooth_inverse(self, observed, stiffness):
+        return observed / 4
 
     def apply(self, scene):
         return 0.5 * scene + 0.5 * np.roll(scene, 1, axis=2)

@@ -4,27 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import Any
 
 from elastica_cli.batch.jobs import Job
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import WEIGHTS, Settings
+from elastica_cli.settings import Settings
 
 
 def findings(results: Sequence[Result], settings: Settings) -> Iterator[str]:
     """A line for each run of pages of which the same is to be said."""
     if blur := _blur_finding(results[0], settings):
         yield blur
-    lines = enumerate((_finding(result, settings) for result in results), 1)
-    for line, run in groupby(lines, lambda entry: entry[1]):
-        first, *others = (number for number, _ in run)
-        pages = f"pages {first} to {others[-1]}: " if others else f"page {first}: "
+    for pages, line in _runs([_finding(result, settings) for result in results]):
         if line:
-            yield pages * (len(results) > 1) + line
+            yield f"{pages}: {line}" if pages else line
+
+
+def explanation(plans: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """What was found in each run of pages, and then each step with its reason and its flags."""
+    for pages, plan in _runs(plans):
+        if pages:
+            yield f" {pages}:"
+        yield from (f"  Found: {finding}" for finding in plan["found"])
+        is_parted = len({tuple(step["channels"]) for step in plan["steps"]}) > 1
+        for number, step in enumerate(plan["steps"], 1):
+            channels = ", ".join(str(channel + 1) for channel in step["channels"])
+            action = f"In channel {channels}: {step['action']}" if is_parted else step["action"]
+            yield f"  {number}. {action[0].upper()}{action[1:]}"
+            yield f"     Why: {step['reason']}. To override: {step['flag']}"
+
+
+def _runs(entries: Sequence[Any]) -> Iterator[tuple[str, Any]]:
+    """Each run of pages with equal entries, by name unless there is only one page."""
+    for entry, run in groupby(enumerate(entries, 1), lambda numbered: numbered[1]):
+        first, *others = (number for number, _ in run)
+        pages = f"pages {first} to {others[-1]}" if others else f"page {first}"
+        yield pages * (len(entries) > 1), entry
 
 
 def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterator[str]:
-    if doubt := results[0].doubt:
-        yield doubt
+    yield from max(results, key=lambda result: result.suspect_share).warnings
     if capped := [result for result in results if not result.converged]:
         pages = f"{len(capped)} of {len(results)} pages " if len(results) > 1 else ""
         yield (
@@ -49,18 +68,12 @@ def _blur_finding(result: Result, settings: Settings) -> str | None:
 
 
 def _finding(result: Result, settings: Settings) -> str:
-    parts = [] if result.noise is None else [f"found {result.noise.describe()}"]
-    has_blur = result.kernel is not None and result.kernel.size > 1
-    if parts and result.verdict and has_blur and not settings.sigma:
-        parts[0] += ", counting the kernel's error"
-    if result.settings.get("mosaic") == "bayer":
-        parts.append("took it for a colour mosaic")
+    """The level under an estimated blur includes the kernel's error, and would mislead."""
+    parts = [result.plan["summary"]] * (result.verdict is None)
     if result.filled_share:
         parts.append(f"filled in {100 * result.filled_share:.3g}% of the samples")
-    if not settings.by_hand and (has_blur or not result.verdict):
-        chosen = [key for key in (*WEIGHTS, "chroma") if key in result.settings]
-        parts.append("chose " + ", ".join(f"{key} {result.settings[key]:.3g}" for key in chosen))
-    if result.removed_next_to_nothing and not settings.by_hand:
-        flag = "a higher --sigma" if settings.sigma else "--sigma, such as --sigma 5/255"
-        parts.append(f"removed next to nothing; if you see noise, try {flag}")
-    return "; ".join(parts)
+    if result.removed_next_to_nothing and result.noise and not settings.by_hand:
+        white = result.noise.white
+        example = f", such as --sigma {white / 50:.0f}/{white:.0f}" * (white != 1)
+        parts.append(f"removed next to nothing; if you see noise, try --sigma{example}")
+    return "; ".join(filter(None, parts))

@@ -101,6 +101,10 @@ class Report:
         route = job.label if output is None else f"{job.label} -> {output}"
         for finding in outcome.findings:
             console.say(f"{job.label}: {finding}", detail)
+        if outcome.explanation:
+            console.say(f"{job.label}:")
+        for line in outcome.explanation:
+            console.say(line)
         for warning in outcome.warnings:
             console.warn(f"{job.label}: {warning.removeprefix(f'{job.label}: ')}")
         if outcome.error is not None:

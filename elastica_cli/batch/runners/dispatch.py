@@ -12,6 +12,8 @@ from elastica_cli.restore.execution import Execution, available_cores
 
 @dataclass(frozen=True)
 class Resources:
+    """What a run may use."""
+
     threads: int | None = None
     """For the whole run on this machine, or for each file on a cluster."""
     tile: int | None = None

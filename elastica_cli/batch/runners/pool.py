@@ -24,6 +24,8 @@ _SECONDS_BETWEEN_ROUNDS = 0.01
 
 @dataclass
 class _Worker:
+    """A process of the pool, and the job that it has."""
+
     process: BaseProcess
     connection: Connection
     index: int = -1

@@ -26,6 +26,8 @@ def random_seed() -> int:
 
 @dataclass(frozen=True)
 class DegradeTask:
+    """Blurs a file and adds noise to it."""
+
     image_io: ImageIO
     kernel: NDArray | None
     kernel_name: str | None

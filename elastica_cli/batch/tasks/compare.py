@@ -16,8 +16,7 @@ from elastica_cli.experiments.comparison import at_best_eta
 from elastica_cli.files.images import Page
 from elastica_cli.files.logs import write_table
 from elastica_cli.files.sheet import Sheet
-from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.progress import part_of
+from elastica_cli.restore.execution import Execution, part_of
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import Settings
 
@@ -29,6 +28,8 @@ _USUAL_TRIALS = 6
 
 @dataclass(frozen=True)
 class CompareTask:
+    """Restores one file with each model, and draws them side by side."""
+
     image_io: ImageIO
     tasks: Mapping[str, RestoreTask]
 

@@ -16,6 +16,8 @@ from elastica_cli.settings import Settings
 
 @dataclass(frozen=True)
 class EnergyTask:
+    """Sums the energy of a file."""
+
     image_io: ImageIO
     settings: Settings
     kernel: NDArray | None = None

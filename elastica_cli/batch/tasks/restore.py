@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.batch.jobs import Job, Outcome
-from elastica_cli.batch.output.findings import findings, warnings
+from elastica_cli.batch.output.findings import explanation, findings, warnings
 from elastica_cli.batch.output.records import (
     Record,
     blur_record,
@@ -27,33 +27,38 @@ from elastica_cli.files.logs import write_log
 from elastica_cli.files.masks import made_opaque
 from elastica_cli.files.plots import write_plot
 from elastica_cli.files.presets import write_preset
-from elastica_cli.restore.deblurring import estimate_for_pages, restore_blurred
-from elastica_cli.restore.degradations import GAPS, NOISE
-from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.noise.plan import Series
+from elastica_cli.restore.degradations import GAPS, UNKNOWN_BLUR, Degradation, blurring_or_noise
+from elastica_cli.restore.diagnose.stack import Stack
+from elastica_cli.restore.execution import Execution, part_of
 from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.pipeline import restore
-from elastica_cli.restore.progress import part_of
+from elastica_cli.restore.pipeline import make_plan, observed, restore
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import AUTO_KERNEL, Settings
 
-if TYPE_CHECKING:
-    from elastica_cli.restore.blind import KernelEstimate
-
 
 @dataclass(frozen=True)
 class RestoreTask:
+    """Reads a file, restores each of its pages, and writes the result with its side files."""
+
     solves: ClassVar[bool] = True
 
     image_io: ImageIO
     settings: Settings
-    blur: NDArray | KernelEstimate | None = None
+    blur: NDArray | None = None
     kernel_name: str | None = None
     """The shape or file as it was given, for the record. `auto` asks for an estimate."""
     inpainting: bool = False
+    explains: bool = False
+    only_plans: bool = False
     folder: Path = field(default_factory=Path.cwd)
     """Where the command ran, which a cluster's worker must know to find the kernel's file."""
+
+    @property
+    def degradation(self) -> Degradation:
+        if self.kernel_name == AUTO_KERNEL:
+            return UNKNOWN_BLUR
+        return GAPS if self.inpainting else blurring_or_noise(self.blur)
 
     def run(self, job: Job, execution: Execution) -> Outcome:
         picture = self.image_io.read_input(job)
@@ -61,35 +66,30 @@ class RestoreTask:
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
         masks = self.image_io.read_masks(job.mask, picture)
-        count, task = len(picture.pages), self
+        count, degradation = len(picture.pages), self.degradation
 
         def page(number: int) -> Observation:
-            return observation_of(picture.pages[number], masks[number])
+            return observed(observation_of(picture.pages[number], masks[number]), degradation)
 
-        if self.kernel_name == AUTO_KERNEL:
-            estimate, execution = estimate_for_pages(count, page, self.settings, execution)
-            task = replace(self, blur=estimate)
-        series = Series(count, page) if count > 1 else None
+        stack, parts = Stack(count, page), [part_of(execution, n, count) for n in range(count)]
+        if self.only_plans:
+            plans = [
+                make_plan(page(number), self.settings, degradation, part, stack).record()
+                for number, part in enumerate(parts)
+            ]
+            record = file_record([{"plan": plan} for plan in plans])
+            lines = tuple(explanation(plans))
+            return Outcome("planned", record, explanation=lines, warnings=picture.notes)
         results = (
-            task.restore_page(own, part_of(execution, number, count), mask, series)
-            for number, (own, mask) in enumerate(zip(picture.pages, masks, strict=True))
+            restore(page(number), self.settings, degradation, execution=part, stack=stack)
+            for number, part in enumerate(parts)
         )
         shown = made_opaque(picture, masks) if self.inpainting or job.mask else picture
         outcome, _ = self.deliver(job, shown, results, references)
         return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
 
-    def restore_page(
-        self,
-        page: Page,
-        execution: Execution,
-        mask: NDArray | None = None,
-        series: Series | None = None,
-    ) -> Result:
-        observation = observation_of(page, mask)
-        if self.blur is not None:
-            return restore_blurred(observation, self.settings, self.blur, execution, series)
-        degradation = GAPS if self.inpainting else NOISE
-        return restore(observation, self.settings, degradation, execution=execution, series=series)
+    def restore_page(self, page: Page, execution: Execution) -> Result:
+        return restore(observation_of(page), self.settings, self.degradation, execution=execution)
 
     def deliver(
         self,
@@ -122,6 +122,7 @@ class RestoreTask:
         outcome = Outcome(
             record=file_record(records),
             findings=tuple(findings(results, self.settings)),
+            explanation=tuple(explanation([r.plan for r in results])) * self.explains,
             warnings=(*warnings(results, job, inpainting=self.inpainting), *losses),
         )
         return outcome, results
@@ -136,6 +137,8 @@ class RestoreTask:
             **quality_record(result.image, reference),
             **({} if result.noise is None else {"noise": result.noise.describe()}),
             **blur_record(result),
+            **({"suspect_share": result.suspect_share} if result.suspect_share else {}),
+            "plan": result.plan,
             "settings": result.settings | kernel,
         }
 
@@ -161,7 +164,13 @@ class RestoreTask:
 def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
     no_data = None if page.no_data is None else page.missing
     return Observation(
-        checked_samples(page.samples), mask, no_data, page.visible, page.quantisation, page.mosaic
+        checked_samples(page.samples),
+        mask,
+        no_data,
+        page.visible,
+        page.quantisation,
+        page.mosaic,
+        page.storage.white,
     )
 
 

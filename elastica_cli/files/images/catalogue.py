@@ -27,6 +27,8 @@ class OutputOptions:
 
 
 class Format(NamedTuple):
+    """A file format, and what it can hold."""
+
     label: str
     suffixes: str
     types: str  # Of its samples, by NumPy's codes

@@ -26,6 +26,8 @@ _APPEARANCE = {"chromaticities", "whiteLuminance", "adoptedNeutral", "colorInter
 
 
 class _Part(NamedTuple):
+    """One part of an OpenEXR file."""
+
     header: dict[str, Any]
     channels: dict[str, Any]  # Those that are copied
 

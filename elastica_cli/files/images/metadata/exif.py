@@ -28,6 +28,8 @@ _WIDTH_AND_HEIGHT_TAGS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 4096
 
 
 class Exif(NamedTuple):
+    """A parsed EXIF block."""
+
     dialect: Dialect
     tags: Directory
     thumbnail_link: int

@@ -26,6 +26,8 @@ _MOST_ENTRIES = 4096
 
 
 class Tag(NamedTuple):
+    """One entry of a TIFF directory."""
+
     type: int
     value: bytes
     position: int = 0  # of its entry, in the stream it was read from

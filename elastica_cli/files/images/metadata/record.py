@@ -41,6 +41,8 @@ class Native(NamedTuple):
 
 
 class Metadata(NamedTuple):
+    """All that a page carries besides its samples."""
+
     icc: bytes | None = None
     exif: bytes | None = None  # A TIFF structure, without JPEG's "Exif" prefix
     xmp: bytes | None = None

@@ -13,6 +13,8 @@ _OTHER_SIGN = {8: (-128, "i1"), 16: (2**15, "u2"), 32: (2**31, "u4"), 64: (2**63
 
 
 class Scaling(NamedTuple):
+    """From stored numbers to physical values, and back."""
+
     bitpix: int
     scale: float = 1
     zero: float = 0

@@ -15,6 +15,8 @@ _BLOCK = 2880
 
 
 class Unit(NamedTuple):
+    """A header, and where it and its data lie in the file."""
+
     header: Any
     start: int
     offset: int  # Of its data

@@ -22,6 +22,8 @@ _GREY, _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER = 1, 1, 1, 13
 
 
 class Header(NamedTuple):
+    """What the codestream says of its image."""
+
     height: int
     width: int
     bits: int = 8
@@ -31,6 +33,8 @@ class Header(NamedTuple):
 
 
 class _Bits:
+    """Reads a codestream, lowest bit first."""
+
     def __init__(self, content: bytes) -> None:
         self._rest, self._left = int.from_bytes(content, "little"), 8 * len(content)
 

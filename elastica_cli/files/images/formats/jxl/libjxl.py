@@ -20,12 +20,16 @@ _TYPES = {"float32": (0, 8), "uint8": (2, 0), "uint16": (3, 0), "float16": (5, 5
 
 
 class ColourSpace(NamedTuple):
+    """As libjxl gives and takes it."""
+
     icc: bytes | None
     encoding: bytes | None = None  # libjxl's own description, where the file has no profile
     nits: float = 0  # Of white; 0 leaves it to the encoder.
 
 
 class _BasicInfo(ctypes.Structure):
+    """libjxl's JxlBasicInfo."""
+
     _fields_ = (
         *((name, c_uint32) for name in ("container", "width", "height", "bits", "exponent")),
         ("nits", c_float),
@@ -38,6 +42,8 @@ class _BasicInfo(ctypes.Structure):
 
 
 class _PixelFormat(ctypes.Structure):
+    """libjxl's JxlPixelFormat."""
+
     _fields_ = (("channels", c_uint32), ("type", c_uint32), ("order", c_uint32), ("pad", c_size_t))
 
 

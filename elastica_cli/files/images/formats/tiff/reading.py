@@ -32,6 +32,8 @@ _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
 
 class _Plane(NamedTuple):
+    """One plane of the file, before its pixels are decoded."""
+
     stored: tifffile.TiffPage
     number: int  # Among the planes of its directory
     metadata: Metadata

@@ -1,0 +1,1 @@
+"""Filters of plain arrays, with no energy behind them: what `restore` has besides `solvers`."""

@@ -1,0 +1,184 @@
+"""A Wiener filter for groups of similar patches. Its arguments are those of `wiener.py`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.compiled.layout import (
+    COSINE_SIDE,
+    GROUP_SIZE,
+    PATCH,
+    PATCH_SPAN,
+    SEARCH,
+    aligned_zeros,
+)
+from elastica_cli.compiled.loader import load_routine
+from elastica_cli.filters.wiener import BAND, taper
+from elastica_cli.solvers.threads import Workers
+
+# A band is filtered in pieces of this width, which stay in cache.
+_PIECE = 256
+_PIXELS = PATCH * PATCH
+
+
+# For brightness and for colour.
+Pair = tuple[float, float]
+
+
+class Grouping(NamedTuple):
+    """How groups are formed and filtered. The defaults take no short cut."""
+
+    # Every this many pixels a patch gets a group of its own, unless it is in `enough` already.
+    step: int = 4
+    enough: int = SEARCH**2
+    # An axis whose patches all differ from their mean by less than this share of the noise's
+    # variance is not filtered, but gets the guide's mean.
+    flat: Pair = (0.0, 0.0)
+    # How far brightness is turned towards the colour in which the group varies.
+    turn: float = 0.0
+    # The share of a group's mean that comes from the guide: in all directions, and in those that
+    # the filter takes for noise.
+    guide_share: Pair = (0.0, 0.0)
+    guide_share_in_noise: Pair = (0.0, 0.0)
+    # A group that lets n directions pass has the weight 1/(1 + n·detail_penalty).
+    detail_penalty: float = 0.0
+
+
+def per_axis(pair: Pair, axes: int) -> NDArray:
+    return np.array(pair, np.float32)[np.minimum(np.arange(axes), 1), None, None]
+
+
+def filter_groups(
+    noisy: NDArray,
+    guide: NDArray,
+    likeness: NDArray,
+    covariances: NDArray,
+    grouping: Grouping,
+    workers: Workers,
+    levels: NDArray | None = None,
+    noise_factor: Pair = (1.0, 1.0),
+) -> NDArray:
+    """Filter groups of patches that look alike in `likeness`, with the guide's covariance."""
+    axes, true_height, true_width = noisy.shape
+    height, width = (max(size, SEARCH + PATCH) for size in noisy.shape[1:])
+    levels = np.ones_like(noisy[:1]) if levels is None else levels
+    if (height, width) != (true_height, true_width):
+        padding = ((0, 0), (0, height - true_height), (0, width - true_width))
+        noisy, guide, likeness, levels = (
+            np.pad(planes, padding, "symmetric") for planes in (noisy, guide, likeness, levels)
+        )
+    sums, uses = np.zeros_like(noisy), np.zeros_like(noisy[0])
+    rows, columns = (
+        np.r_[0 : size - PATCH : grouping.step, size - PATCH] for size in (height, width)
+    )
+    # Each axis in units of its own noise, so that colours can be mixed.
+    units = np.sqrt(covariances[:, :1, :1]).astype(np.float32)
+    constants = _constants(covariances / units**2, grouping, noise_factor)
+
+    def filter_piece(own_rows: NDArray, own_columns: NDArray) -> None:
+        down, along = _reach(own_rows, height), _reach(own_columns, width)
+        members = _match(
+            likeness[:, down, along], own_rows - down.start, own_columns - along.start, grouping
+        )
+        given, guiding = (_stacked(planes[:, down, along] / units) for planes in (noisy, guide))
+        added, counts = np.zeros_like(given), np.zeros(given.shape[1:3], np.float32)
+        middle = PATCH // 2
+        load_routine("groups")(
+            noisy=given,
+            guide=guiding,
+            sums=added,
+            uses=counts,
+            levels=np.roll(levels[0, down, along], (-middle, -middle), (0, 1)),
+            members=members,
+            **constants,
+            **{
+                name: aligned_zeros(axes, GROUP_SIZE + 1, PATCH_SPAN)
+                for name in ("patches", "guides")
+            },
+            **{
+                name: aligned_zeros(GROUP_SIZE + 1, PATCH_SPAN)
+                for name in ("own", "removed", "noise", "matrix", "gains")
+            },
+            mirror=aligned_zeros(axes),
+            count=len(members) // GROUP_SIZE,
+            axes=axes,
+            plane=given[0].size,
+        )
+        starts = len(counts) - 1
+        uses[down.start : down.start + starts, along] += counts[:-1]
+        for i in range(PATCH):
+            sums[:, down.start + i : down.start + i + starts, along] += added[:, :-1, :, i]
+
+    def filter_band(top: int) -> None:
+        for piece in range(columns[-1] // _PIECE + 1):
+            filter_piece(rows[rows // BAND == top // BAND], columns[columns // _PIECE == piece])
+
+    for first in (0, BAND):
+        workers.map(filter_band, range(first, rows[-1] + 1, 2 * BAND))
+    for axis in (0, 1):
+        uses = sum(share * np.roll(uses, i, axis) for i, share in enumerate(taper(PATCH)))
+    sums *= units
+    sums /= uses
+    return sums[:, :true_height, :true_width]
+
+
+def _reach(references: NDArray, size: int) -> slice:
+    """The lines that the references' search windows cover."""
+    span = SEARCH + PATCH - 1
+    first, last = np.clip(references[[0, -1]] - SEARCH // 2, 0, size - span)
+    return slice(first, last + span)
+
+
+def _match(likeness: NDArray, rows: NDArray, columns: NDArray, grouping: Grouping) -> NDArray:
+    channels, height, width = likeness.shape
+    references = (rows[:, None] * width + columns).ravel().astype(np.int32)
+    members = np.empty(len(references) * GROUP_SIZE, np.int32)
+    uses = np.zeros(height * width, np.int32)
+    load_routine("matches")(
+        guide=np.ascontiguousarray(likeness),
+        references=references,
+        members=members,
+        uses=uses,
+        distances=aligned_zeros(SEARCH, SEARCH),
+        count=len(references),
+        channels=channels,
+        height=height,
+        width=width,
+        enough=grouping.enough,
+    )
+    return members[: uses.sum()]
+
+
+def _stacked(planes: NDArray) -> NDArray:
+    """Each pixel, followed by those below it. A spare row takes the last patch's whole lanes."""
+    axes, height, width = planes.shape
+    rows = height - PATCH + 1
+    stack = np.zeros((axes, rows + 1, width, PATCH), np.float32)
+    for i in range(PATCH):
+        stack[:, :rows, :, i] = planes[:, i : i + rows]
+    return stack
+
+
+def _constants(covariances: NDArray, grouping: Grouping, noise_factor: Pair) -> dict[str, object]:
+    """The routine's arguments that all pieces share."""
+
+    def in_lanes(rows: NDArray) -> NDArray:
+        padded = aligned_zeros(*rows.shape[:-1], PATCH_SPAN)
+        padded[..., :_PIXELS] = rows
+        return padded
+
+    # A patch's places in a block, column by column.
+    pixels = (np.arange(PATCH)[:, None] + np.arange(PATCH) * COSINE_SIDE).ravel()
+    pairs = (noise_factor, grouping.flat, grouping.guide_share, grouping.guide_share_in_noise)
+    return {
+        "noises": in_lanes(covariances[:, pixels[:, None], pixels]),
+        "window": in_lanes(np.outer(taper(PATCH), taper(PATCH)).ravel()),
+        "inside": in_lanes(np.ones(_PIXELS)),
+        "identity": in_lanes(np.eye(_PIXELS)),
+        "settings": np.hstack([per_axis(pair, len(covariances)) for pair in pairs]),
+        "turn": grouping.turn * (len(covariances) > 1),
+        "detail_penalty": grouping.detail_penalty,
+    }

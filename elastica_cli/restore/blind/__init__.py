@@ -1,5 +1,0 @@
-"""The blur of an image, estimated from the image alone. Start at `estimate.py`."""
-
-from elastica_cli.restore.blind.estimate import KernelEstimate, estimate_kernel
-
-__all__ = ["KernelEstimate", "estimate_kernel"]

@@ -1,0 +1,1 @@
+"""What is the matter with a picture. This reads pixels, and decides nothing."""

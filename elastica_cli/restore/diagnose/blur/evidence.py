@@ -1,0 +1,97 @@
+"""How sharp an image is, and how far a kernel can be believed. No measure depends on contrast."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from elastica_cli.restore.diagnose.blur.canvas import Canvas
+from elastica_cli.restore.diagnose.blur.edges import cartoon
+from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient, power, transfer
+from elastica_cli.restore.diagnose.blur.kernel_steps import typical_height
+from elastica_cli.restore.diagnose.blur.region import Region
+
+_SMOOTHING, _SURROUNDINGS, _DIRECTIONS, _BORDER = 0.8, 31, 8, 4
+_STEEPEST_SHARE, _STEEPEST_COUNTS = 1 / 300, (30, 600)
+# The noise's largest values, in deviations.
+_NOISE_PEAK = 3
+# Too few pixels with all their neighbours, or a ramp or stripes, which no blur along them changes.
+_LEAST_INSIDE, _ONE_DIRECTION = 0.02, 1e-3
+_PRICE, _FIRM_TIE = 0.7, 3.0
+
+
+def steepness(region: Region) -> float | None:
+    """The steepest slopes over half the contrast around them, in the softest direction.
+
+    It is about 0.5 for a sharp photograph and 0.2 for a shaken one. Noise alone gives infinity,
+    and None means that the image cannot show its blur.
+    """
+    inside = np.zeros(region.plane.shape, bool)
+    inside[_BORDER:-_BORDER, _BORDER:-_BORDER] = True
+    inside &= ndimage.minimum_filter(region.valid, 3) > 0
+    count = int(np.clip(inside.sum() * _STEEPEST_SHARE, *_STEEPEST_COUNTS))
+    if inside.sum() < max(count, _LEAST_INSIDE * inside.size):
+        return None
+    smooth, down, across = (
+        ndimage.gaussian_filter(region.plane, _SMOOTHING, order) for order in (0, (1, 0), (0, 1))
+    )
+    contrasts = ndimage.morphological_gradient(smooth, _SURROUNDINGS)[inside]
+    down, across = down[inside], across[inside]
+    a, b, c = (float(np.mean(product)) for product in (down**2, down * across, across**2))
+    if a * c - b * b < _ONE_DIRECTION * (a + c) ** 2:
+        return None
+    # White noise, after the derivative of a Gaussian.
+    noise_slope = _NOISE_PEAK * region.noise / (math.sqrt(8 * math.pi) * _SMOOTHING**2)
+    ratios = []
+    for angle in np.arange(_DIRECTIONS) * math.pi / _DIRECTIONS:
+        slopes = np.abs(math.cos(angle) * down + math.sin(angle) * across)
+        steepest = np.argpartition(slopes, -count)[-count:]
+        slope, contrast = (float(np.median(values[steepest])) for values in (slopes, contrasts))
+        if contrast > _NOISE_PEAK * region.noise:
+            ratios.append(2 * math.sqrt(max(slope**2 - noise_slope**2, 0)) / contrast)
+    return min(ratios, default=math.inf)
+
+
+def weigh(region: Region, kernel: NDArray, room: Shape) -> tuple[float, float]:
+    """How dense the deblurred slopes are, and how badly a few edges fit; lower is better.
+
+    Both are logarithms, to compare between kernels that fit into the same `room`.
+    """
+    canvas = Canvas(region, room)
+    blur, total = transfer(kernel, canvas.shape), float(canvas.weight.sum()) + 1e-12
+
+    def mean(values: NDArray) -> float:
+        return float((values * canvas.weight).sum()) / total + 1e-12
+
+    def squared_slopes(spectrum: NDArray) -> NDArray:
+        return (gradient(canvas.image(spectrum)) ** 2).sum(axis=0)
+
+    for _ in range(2):  # The first pass only fills the gaps.
+        scene = cartoon(canvas, blur, _PRICE)
+        misfit = canvas.predict(blur * scene)
+    edges = mean(np.minimum(_FIRM_TIE * squared_slopes(scene), _PRICE))
+    damping = (0.03 + 0.1 * canvas.noise**2) * canvas.gradient_power
+    squares = squared_slopes(blur.conj() * canvas.observed / (power(blur) + damping))
+    density = mean(np.log(squares / mean(squares) + 0.01)) / 2
+    return density, math.log(float((misfit**2).sum()) / total + edges)
+
+
+def spread(kernel: NDArray) -> float:
+    return spreads(kernel)[1]
+
+
+def spreads(kernel: NDArray) -> list[float]:
+    """The kernel's deviations along its shortest and its longest axis, in pixels."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    covariance = np.cov(places, aweights=kernel.ravel(), bias=True)
+    return np.sqrt(np.linalg.eigvalsh(covariance).clip(0)).tolist()
+
+
+def coherence(kernel: NDArray) -> float:
+    """The weight of the largest connected piece. A camera's path has no gaps."""
+    smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
+    pieces, _ = ndimage.label(smooth > 0.15 * typical_height(smooth), np.ones((3, 3)))
+    return float(np.bincount(pieces.ravel(), kernel.ravel())[1:].max())

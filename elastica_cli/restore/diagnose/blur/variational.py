@@ -1,0 +1,109 @@
+"""Finding the kernel's shape, by variational Bayes.
+
+The most likely pair of scene and kernel is the blurred image and no blur. Averaging over the scene
+avoids that answer (Levin, Weiss, Durand and Freeman, 2011). Each slope of the scene is Gaussian,
+with a variance of its own. With K the kernel's spectrum, Q the inverse spectrum of what the model
+leaves unexplained, and c the slopes' uncertainty, each round sets
+
+    w = 1 / (mean |∇x|² + c)
+    x = argmin Σ Q·|∇|²·|Y − K X|² + Σ w·|∇x|²
+    c = 1 / (mean Q·|K|² + w)
+    k = argmin Σ Q·|∇|²·|Y − K X|² + Q·|K|²·Σ c
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from elastica_cli.restore.diagnose.blur.canvas import Canvas
+from elastica_cli.restore.diagnose.blur.fourier import (
+    gradient,
+    gradient_adjoint,
+    inner,
+    power,
+    transfer,
+)
+from elastica_cli.restore.diagnose.blur.kernel_steps import extrapolated, fitted, pruned
+from elastica_cli.restore.diagnose.blur.region import Region
+
+# Smooth shading has no sparse slopes, and would be taken for a haze around the kernel.
+_SHADING = 0.1
+_DIRECTIONS, _DIRECTION_BAND, _EVENING = 36, 1.5, 0.35
+# The unexplained slope, in the first and the last round. A large one lets the kernel move far.
+_FIRST_MISFIT, _LAST_MISFIT = 0.75, 0.5
+_FIRST_UNCERTAINTY, _UNCERTAINTY_WEIGHT = 0.6, 1.5
+_MOMENTUM, _TOLL, _FAINTEST = 0.8, 0.06, 0.055
+_SCENE_STEPS = 4
+
+
+def find_shape(region: Region, kernel: NDArray, rounds: int) -> NDArray:
+    canvas = Canvas(region, kernel.shape)
+    slope_power = canvas.gradient_power
+    noise_power = canvas.noise**2 * slope_power
+    blur = transfer(kernel, canvas.shape)
+    canvas.filter(np.sqrt(slope_power / (slope_power + _SHADING)))
+    canvas.filter(_evened_directions(canvas, power(blur) + noise_power))
+    scene = blur.conj() * canvas.observed / (power(blur) + noise_power + _LAST_MISFIT**2)
+    uncertainty: NDArray | float = _FIRST_UNCERTAINTY
+    fit = kernel
+    schedule = [_FIRST_MISFIT, *np.geomspace(_FIRST_MISFIT, _LAST_MISFIT, rounds).tolist()]
+    for index, unexplained in enumerate(schedule):
+        blur = transfer(kernel, canvas.shape)
+        precision = 1 / (noise_power + unexplained**2)
+        data_weight, seen = precision * slope_power, precision * power(blur)
+        slopes = gradient(canvas.image(scene))
+        stiffness = 1 / ((slopes[0] ** 2 + slopes[1] ** 2) / 2 + uncertainty)
+        target = data_weight * blur.conj() * canvas.observed
+        scene = _improved(canvas, scene, slopes, seen * slope_power, stiffness, target)
+        misfit = canvas.predict(blur * scene)
+        uncertainty = 1 / (float(seen.mean()) + stiffness)
+        if index == 0:  # The first round only settles the scene.
+            continue
+        spread = 2 * _UNCERTAINTY_WEIGHT * float((uncertainty * canvas.weight).sum())
+        share = canvas.weighted_share(slopes)
+        quadratic = share * data_weight * power(scene) + spread * precision
+        linear = data_weight * scene.conj() * (share * blur * scene + fft.rfft2(misfit))
+        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _TOLL)
+        kernel = extrapolated(fit, previous, _MOMENTUM)
+    return pruned(fit, _FAINTEST)
+
+
+def _evened_directions(canvas: Canvas, expected: NDArray) -> NDArray:
+    """A gain that damps the scene's main directions, which the prior would blame on the blur."""
+    angle = np.arctan2(fft.fftfreq(canvas.shape[0])[:, None], fft.rfftfreq(canvas.shape[1])) % np.pi
+    band = canvas.gradient_power < _DIRECTION_BAND
+    sector = np.rint(angle[band] * _DIRECTIONS / np.pi).astype(int) % _DIRECTIONS
+    found = power(fft.rfft2(canvas.image(canvas.observed) * canvas.weight)) * canvas.gradient_power
+    strength = np.bincount(sector, found[band], _DIRECTIONS) + 1e-12
+    strength /= np.bincount(sector, expected[band] + 0.03, _DIRECTIONS) + 1e-6
+    gain = np.minimum(1, 1.5 * np.median(strength) / strength) ** _EVENING
+    middles = np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS
+    return np.interp(angle, middles, gain, period=np.pi).astype(np.float32)
+
+
+def _improved(
+    canvas: Canvas,
+    scene: NDArray,
+    slopes: NDArray,
+    curvature: NDArray,
+    stiffness: NDArray,
+    target: NDArray,
+) -> NDArray:
+    """Conjugate gradients on (curvature + ∇ᵀ stiffness ∇) scene = target, in spectra."""
+    typical = float(np.exp(np.log(stiffness[::3, ::3]).mean()))
+    preconditioner = 1 / (curvature + typical * canvas.gradient_power)
+    residual = target - curvature * scene - fft.rfft2(gradient_adjoint(stiffness * slopes))
+    direction, size = np.zeros_like(scene), 1.0
+    for _ in range(_SCENE_STEPS):
+        descent = preconditioner * residual
+        previous, size = size, inner(residual, descent)
+        if size < 1e-12:
+            break
+        direction = descent + size / previous * direction
+        bending = gradient_adjoint(stiffness * gradient(canvas.image(direction)))
+        product = curvature * direction + fft.rfft2(bending)
+        step = size / inner(direction, product)
+        scene, residual = scene + step * direction, residual - step * product
+    return scene

@@ -1,0 +1,53 @@
+"""Which channels show the same things. The order in which a file holds them says nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, cosine_transform
+
+# Channels whose detail correlates less than this gain nothing from being solved together.
+_RELATED = 0.4
+# Detail is compared in this many of the coarsest bands, where it stands highest above the noise.
+_COARSE = 3
+_WEIGHTS = BAND_AVERAGES[:, :_COARSE].mean(axis=1)
+
+
+def order_by_likeness(blocks: NDArray) -> list[int]:
+    """A chain in which each channel is like its neighbours, as green is like red and blue."""
+    if len(blocks) < 3:
+        return list(range(len(blocks)))
+    likeness = _likeness(blocks, np.zeros((*blocks.shape[:2], _COARSE)))
+    np.fill_diagonal(likeness, -1)
+    chain = [int(index) for index in np.unravel_index(likeness.argmax(), likeness.shape)]
+    while len(chain) < len(blocks):
+        offers = likeness[[chain[0], chain[-1]]]
+        offers[:, chain] = -1
+        end, channel = divmod(int(offers.argmax()), len(blocks))
+        chain.insert(end * len(chain), channel)
+    return chain if chain[0] < chain[-1] else chain[::-1]
+
+
+def related_runs(blocks: NDArray, noise: NDArray) -> list[slice]:
+    """Runs of such a chain that share their detail. `noise` is C×N×BANDS variances."""
+    if len(blocks) == 1:
+        return [slice(0, 1)]
+    related = _likeness(blocks, noise[..., :_COARSE]) > _RELATED
+    cuts = [cut for cut in range(1, len(blocks)) if not related[:cut, cut:].any()]
+    return [slice(*ends) for ends in zip([0, *cuts], [*cuts, len(blocks)], strict=True)]
+
+
+def _likeness(blocks: NDArray, noise: NDArray) -> NDArray:
+    """C×C: the size of the correlation between the channels' detail, without the noise."""
+    centred = blocks - blocks.mean(axis=(2, 3), keepdims=True)
+    units = np.abs(centred).max(axis=(1, 2, 3)).astype(float)[:, None, None] + 1e-30
+    cosines = cosine_transform((centred / units[..., None]).astype(np.float32))
+    detail = cosines.reshape(*blocks.shape[:2], -1)[..., _WEIGHTS > 0]
+    detail = detail * np.sqrt(_WEIGHTS[_WEIGHTS > 0], dtype=float)
+    power, noise = np.square(detail).sum(axis=2), (noise / units**2).mean(axis=2)
+    # Every block with detail has one vote, so that a few strong edges do not decide.
+    votes = 1 / (power.mean(axis=0) + 4 * noise.mean(axis=0) + 1e-12)
+    signal = np.maximum(power - noise, 0.1 * power) @ votes + 1e-30
+    voting = (detail * np.sqrt(votes)[:, None]).reshape(len(blocks), -1)
+    return np.abs(voting @ voting.T) / np.sqrt(np.outer(signal, signal))

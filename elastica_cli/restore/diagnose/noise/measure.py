@@ -1,0 +1,168 @@
+"""From a survey to a noise model for each group of related channels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.restore.diagnose.channels import related_runs
+from elastica_cli.restore.diagnose.noise.bands import BANDS, SHARES, SIDE, cosine_transform
+from elastica_cli.restore.diagnose.noise.clipping import cuts_in, surviving_share
+from elastica_cli.restore.diagnose.noise.levels import Levels, fit_levels
+from elastica_cli.restore.diagnose.noise.model import NoiseModel
+from elastica_cli.restore.diagnose.noise.readings import Readings
+from elastica_cli.restore.diagnose.survey import Survey
+
+# The noise that a picture without any is taken to have, as a share of its range.
+_FAINTEST = 1e-4
+# A spectrum whose logarithm varies by less than this is white.
+_WHITE = 0.17
+# A block with no more steps than these shows a dot or two on a blank, and no noise.
+_LONE_DOT_STEPS = 4
+# Colours are turned if their detail lies further from grey than this cosine.
+_GREY_ENOUGH = 0.9
+
+
+@dataclass(frozen=True)
+class NoiseForm:
+    """The form that the noise's model is to take."""
+
+    # The setting `noise`.
+    kind: str = "auto"
+    # One group, with one level for all channels and places.
+    is_uniform: bool = False
+    # Each channel is a group of its own, whatever they share.
+    is_apart: bool = False
+    may_turn_colours: bool = True
+    may_sort_channels: bool = True
+
+
+def measure_noise(
+    survey: Survey, readings: Readings | None, order: list[int], ends: NDArray, form: NoiseForm
+) -> list[NoiseModel]:
+    """The survey holds the channels in that `order`, and `ends` the picture's C×2 extremes."""
+    if readings is None:
+        # A picture too small to tell noise from detail is taken to have none.
+        return [_without_noise(order, ends, np.empty((len(order), 0)))]
+    runs = [slice(0, len(order))]
+    if form.is_apart and not form.is_uniform:
+        runs = [slice(channel, channel + 1) for channel in range(len(order))]
+    elif not form.is_uniform:
+        variances = np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
+        runs = related_runs(survey.blocks, variances)
+    return [
+        _model(survey.channels(run), readings.channels(run), order[run], ends[order[run]], form)
+        for run in runs
+    ]
+
+
+def _model(
+    survey: Survey, readings: Readings, channels: list[int], ends: NDArray, form: NoiseForm
+) -> NoiseModel:
+    varies = np.ptp(survey.blocks, axis=(2, 3)) > 0
+    is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
+    if is_blank or not (presence := readings.presence):
+        return _without_noise(channels, ends, _activity(survey.blocks))
+    # Even noise that was cut off is weaker near black and white, but follows no curve.
+    kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind
+    levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform).scaled(presence)
+    deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
+    sigma = math.sqrt(np.mean(deviations[varies] ** 2))
+    if sigma <= _faintest(ends):
+        return _without_noise(channels, ends, _activity(survey.blocks))
+
+    spectrum, cuts = _spectrum(readings), None
+    tones = survey.blocks.mean(axis=(2, 3), dtype=float)
+    is_even = not (levels.follows_tone or levels.field is not None or form.is_uniform)
+    if is_even and readings.clipped.mean() > 0:
+        cuts = cuts_in(survey.blocks, ends)
+    if cuts is not None:
+        spectrum = spectrum * surviving_share(tones, levels.scales, cuts)
+
+    gains = (sigma / deviations)[..., None, None].astype(survey.blocks.dtype)
+    detail = ((survey.blocks - tones[..., None, None].astype(gains.dtype)) * gains)[
+        :, varies.any(axis=0)
+    ]
+    is_independent = np.allclose(spectrum[0], spectrum[-1], rtol=0.3)
+    turns = form.may_turn_colours and np.ptp(levels.scales) and is_independent
+    rotation = _towards_grey(detail) if turns else None
+    shapes = (tones - tones.mean(axis=1, keepdims=True)) * (sigma / levels.scales)[:, None]
+    if rotation is not None:
+        detail, shapes = mix_channels(rotation, detail), rotation @ shapes
+    return NoiseModel(
+        channels=tuple(channels),
+        is_present=True,
+        sigma=sigma,
+        levels=levels,
+        spectrum=sigma**2 * spectrum,
+        activity=_activity(detail),
+        contrast=float(shapes.sum(axis=0).std()) / math.sqrt(len(shapes)),
+        cuts=cuts,
+        typical_field=math.sqrt(np.mean(levels.at_places(survey.places) ** 2)),
+        rotation=rotation,
+    )
+
+
+def _without_noise(channels: list[int], ends: NDArray, activity: NDArray) -> NoiseModel:
+    sigma, axes = _faintest(ends), len(channels)
+    return NoiseModel(
+        channels=tuple(channels),
+        is_present=False,
+        sigma=sigma,
+        levels=Levels.even(sigma, axes),
+        spectrum=np.full((axes, BANDS), sigma**2),
+        activity=activity if activity.size else np.full((axes, 1), np.ptp(ends) ** 2 / 100),
+        contrast=math.inf,
+    )
+
+
+def _faintest(ends: NDArray) -> float:
+    return _FAINTEST * float(np.ptp(ends) or 1e-3 * np.abs(ends).max() or 1e-6)
+
+
+def _spectrum(readings: Readings) -> NDArray:
+    """Per opponent axis and band, with a mean of 1 over the samples."""
+    channels = len(readings.spectrum)
+    own = np.exp(np.log(readings.sample_spectrum).mean(axis=0))
+    colour = np.exp(np.log(readings.spectrum[:, 1]).mean(axis=0))
+    spectrum = np.stack(
+        [np.maximum(channels * own - (channels - 1) * colour, own / 10), *[colour] * (channels - 1)]
+    )
+    if np.std(np.log(spectrum[:2, 1:])) < _WHITE:
+        return np.ones_like(spectrum)
+    return spectrum / (spectrum @ SHARES).mean()
+
+
+def _activity(blocks: NDArray) -> NDArray:
+    """On each opponent axis, the mean power of the coarser cosines in each block's quarters."""
+    half, detail = SIDE // 2, blocks - blocks.mean(axis=(2, 3), keepdims=True)
+    axes = mix_channels(opponent_axes(len(blocks)), detail[:, detail.any(axis=(0, 2, 3))])
+    quarters = axes.reshape(len(axes), -1, 2, half, 2, half).swapaxes(3, 4)
+    cosines = cosine_transform(quarters.reshape(len(axes), -1, half, half))
+    radius = np.hypot(*np.indices((half, half)))
+    return np.square(cosines[..., (radius > 0) & (radius < 5.2)], dtype=float).mean(axis=2)
+
+
+def _towards_grey(detail: NDArray) -> NDArray | None:
+    """The reflection that takes the colour of the strongest detail to grey, unless it is near."""
+    detail = detail.reshape(len(detail), -1).astype(float)
+    direction, grey = np.linalg.eigh(detail @ detail.T)[1][:, -1], opponent_axes(len(detail))[0]
+    if abs(cosine := direction @ grey) > _GREY_ENOUGH:
+        return None
+    normal = direction * math.copysign(1, cosine) - grey
+    return np.eye(len(detail)) - 2 * np.outer(normal, normal) / (normal @ normal)
+
+
+def in_equal_channels(noise: NoiseModel, copies: int) -> NoiseModel:
+    """A grey picture that is stored in colour has all of its noise on one axis."""
+    return replace(
+        noise,
+        channels=tuple(range(copies)),
+        spectrum=copies * noise.spectrum,
+        activity=copies * noise.activity,
+        contrast=math.sqrt(copies) * noise.contrast,
+    )

@@ -1,0 +1,48 @@
+"""How much noise a run is to assume, which may be more than the picture shows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from elastica_cli.model.samples import significant
+from elastica_cli.restore.diagnose.diagnosis import Diagnosis
+from elastica_cli.restore.diagnose.noise.model import NoiseModel
+from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
+from elastica_cli.settings import Settings
+
+# The least noise under a blur, as a share of the range.
+_FAINTEST_BLURRED = 5e-4
+# Values further apart than this share of the range are a drawing's colours, not rounding.
+_COARSEST_STEP = 0.02
+# Where none was found, a level of this many times the token one says that there is noise.
+_TOLD = 2
+
+
+def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
+    """A given `sigma` sets the level, and leaves the rest as it was measured."""
+    if (noise := found.noise) is None:
+        return None
+    if found.lighting:
+        noise = replace(noise, groups=tuple(_under_blur(found, each) for each in noise.groups))
+    # An estimated kernel's error acts as more noise.
+    sigma = settings.sigma or significant(
+        math.hypot(noise.sigma, found.blur.error if found.blur else 0)
+    )
+    factor = sigma / noise.sigma
+    groups = (
+        replace(group.scaled(factor), is_present=group.is_present or factor > _TOLD)
+        for group in noise.groups
+    )
+    return replace(noise, groups=tuple(groups))
+
+
+def _under_blur(found: Diagnosis, noise: NoiseModel) -> NoiseModel:
+    """Deblurring amplifies even the rounding of samples, which flat areas do not show."""
+    assert found.extremes is not None
+    span = float(np.ptp(found.extremes[list(noise.channels)]))
+    step = min(found.rounding_step, _COARSEST_STEP * span)
+    least = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
+    return noise.scaled(least / noise.sigma) if least > noise.sigma else noise

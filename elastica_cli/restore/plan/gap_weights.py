@@ -1,0 +1,37 @@
+"""The model's weights for inpainting, chosen from the gaps and the contrast around them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from elastica_cli.model.samples import significant
+from elastica_cli.regularisers import REGULARISERS
+from elastica_cli.restore.degradations import GAPS
+from elastica_cli.restore.diagnose.gaps import Gaps
+from elastica_cli.restore.plan.resolved import Choice
+
+# α over the image's variance, β/α, and the tolerance over its deviation. Scattered samples are best
+# filled smoothly; a wide gap needs a metric that keeps edges.
+_SCATTERED, _WIDE = np.log([60.0, 2.0, 6e-4]), np.log([0.08, 7.0, 2e-4])
+# The weights go from the one to the other as the share in wide gaps rises through this range.
+_WIDE_SHARES = (0.04, 0.2)
+_MOST_CHROMA = 3.5
+
+
+def wideness(gaps: Gaps) -> float:
+    return float(np.interp(gaps.wide_share, _WIDE_SHARES, (0, 1)))
+
+
+def gap_choice(gaps: Gaps, name: str) -> Choice:
+    """For the regulariser of that name."""
+    regulariser, deviation = REGULARISERS[name], gaps.contrast
+    alpha, beta, tolerance = np.exp(_SCATTERED + wideness(gaps) * (_WIDE - _SCATTERED))
+    alpha *= deviation**2
+    chroma = np.clip(gaps.brightness_over_colour, 1, _MOST_CHROMA)
+    weights = {"alpha": alpha, "beta": beta * alpha, "chroma": chroma}
+    weights = {key: value for key, value in weights.items() if key in regulariser.parameters}
+    weights |= {
+        "eta": GAPS.defaults["eta"] * deviation ** (2 - regulariser.degree),
+        **regulariser.fixed,
+    }
+    return Choice({key: significant(v) for key, v in weights.items()}, tolerance * deviation)

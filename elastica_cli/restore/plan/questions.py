@@ -1,0 +1,77 @@
+"""What the settings leave to be found in the picture."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from elastica_cli.errors import SettingsError
+from elastica_cli.model.samples import full_scale, significant
+from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.diagnose.diagnosis import Questions
+from elastica_cli.restore.diagnose.noise.measure import NoiseForm
+from elastica_cli.restore.observation import Observation
+from elastica_cli.settings import NOISE_KEYS, Settings
+
+if TYPE_CHECKING:
+    from elastica_cli.restore.diagnose.blur import KernelEstimate
+
+# Whether a fault is there, as a setting has it.
+_IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none": False}
+# Where no blur was found, the data term all but fixes the known samples.
+_STRENGTH_WITHOUT_BLUR = 1e-3
+
+
+def questions_for(settings: Settings, degradation: Degradation) -> Questions:
+    """Weights by hand ask nothing that another setting does not."""
+    if degradation.keeps_known:
+        for key in settings.named().keys() & NOISE_KEYS:
+            raise SettingsError(f"{key}: inpaint leaves the noise alone; use denoise with --mask")
+        return Questions()
+    by_hand, is_pointwise = settings.by_hand, degradation.operator.is_pointwise
+    mosaic, banding, outliers = (
+        _IS_THERE[word] if word else False if by_hand else None
+        for word in (settings.mosaic, settings.banding, settings.outliers)
+    )
+    if mosaic and not is_pointwise:
+        raise SettingsError("mosaic: a mosaic cannot be deblurred; develop it first")
+    fireflies = removes_fireflies(settings)
+    asks = settings.refine or settings.noise or settings.sigma or settings.safeguard or fireflies
+    form = None
+    if settings.measures_noise or not by_hand or asks or outliers is not False:
+        # Weights by hand refer to the image as it is, unless stabilising was asked for.
+        is_uniform = not settings.measures_noise
+        kind = settings.noise or ("gaussian" if by_hand and is_uniform else "auto")
+        sorts = settings.channel_order == "likeness" if settings.channel_order else not by_hand
+        form = NoiseForm(kind, is_uniform, may_turn_colours=is_pointwise, may_sort_channels=sorts)
+    lighting = form is not None and not is_pointwise
+    return Questions(form, is_pointwise and mosaic, banding, outliers, fireflies, lighting)
+
+
+def removes_fireflies(settings: Settings) -> bool:
+    """Nothing in a picture tells them from narrow stars, so it takes the user's word."""
+    if settings.fireflies:
+        return settings.fireflies == "remove"
+    return settings.outliers == "remove" and not settings.by_hand
+
+
+def is_safeguarded(settings: Settings) -> bool:
+    return not settings.by_hand if settings.safeguard is None else settings.safeguard
+
+
+def check_sigma(settings: Settings, observation: Observation) -> None:
+    """A level in the file's counts is a common slip."""
+    if observation.samples.dtype.kind != "f" and (settings.sigma or 0) > 1:
+        sigma, white = settings.sigma, observation.white or full_scale(observation.samples.dtype)
+        raise SettingsError(
+            f"sigma: {sigma:g} is more than full scale, which is 1; write {sigma:g}/{white:.0f}"
+        )
+
+
+def for_estimated_blur(settings: Settings, blur: KernelEstimate) -> Settings:
+    """A picture in which no blur was found is left as it is."""
+    if blur.kernel.size > 1 or settings.by_hand:
+        return settings
+    strength = significant((settings.strength or 1) * _STRENGTH_WITHOUT_BLUR)
+    outliers, banding = settings.outliers or "keep", settings.banding or "keep"
+    return replace(settings, strength=strength, outliers=outliers, banding=banding)

@@ -1,0 +1,163 @@
+"""The model's weights, chosen from the noise and from how much detail stands above it.
+
+By the scaling identity α and β go with the noise variance. What is left is free of units, and its
+logarithms are linear in a few features of the image. `scripts/fit_automatic.py` fits them.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.samples import significant
+from elastica_cli.regularisers import REGULARISERS
+from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.diagnose.noise.bands import SHARES
+from elastica_cli.restore.diagnose.noise.model import NoiseModel
+from elastica_cli.restore.plan.resolved import Choice
+from elastica_cli.settings import Settings
+
+COEFFICIENTS = Path(__file__).with_name("weights.json")
+FEATURES = (
+    "constant",
+    "typical_detail",
+    "mean_detail",
+    "colour_detail",
+    "correlation",
+    "colour_noise",
+    "channels",
+    "blur",
+    "flat_share",
+    "faintness",
+    "colour_correlation",
+    "broad_noise",
+    "typical_detail_squared",
+    "colourless_noise",
+)
+# α/σ², β/α, η and chroma. Past these bounds the solver slows down and the picture gains nothing.
+FITTED = ("alpha", "beta", "eta", "chroma")
+_LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
+_HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
+# A block is flat if it varies by less than this times the noise.
+_FLAT = 1.2
+# Over the noise, and over the upper quartile: a few stars must not speak for the whole picture.
+_MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
+# The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
+# than a textured one, so the solver's own error must be smaller there.
+_SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
+# Where the detail stands well above the noise, the last steps of denoising gain nothing.
+_LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
+# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
+_CLOSE_START_TOLERANCE = 5
+# In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
+_SMOOTH, _SKY_SHARE = 2.5, 0.3
+_LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
+
+
+def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
+    """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
+    variance = noise.variance
+    detail = np.sqrt(np.clip(noise.activity[0] / variance, 0.5, _MOST_DETAIL**2))
+    if degradation.operator.is_pointwise:
+        detail = np.minimum(detail, _MOST_OVER_QUARTILE * np.quantile(detail, 0.75))
+    colour_detail = colour_noise = channels = colour_correlation = 0.0
+    if len(noise.spectrum) > 1:
+        in_colour = noise.spectrum[1:, 1:4].mean()
+        colour_detail = math.log(
+            np.sqrt(
+                np.clip(noise.activity[1:].mean(axis=0) / in_colour, 0.5, _MOST_DETAIL**2)
+            ).mean()
+        )
+        colour_noise = np.clip(math.log(in_colour / variance) / 2, -1.8, 0.5)
+        colour_correlation = math.log(in_colour / (noise.spectrum[1:] @ SHARES).mean()) / 2
+        channels = math.log(min(len(noise.spectrum), 32) / 3)
+    correlation = math.log(variance / (noise.spectrum[0] @ SHARES)) / 2
+    typical, mean = np.log(detail).mean(), math.log(detail.mean())
+    colour = (colour_detail, correlation, colour_noise, channels)
+    # Noise without colour is hard to tell from texture.
+    colourless = float(np.interp(colour_noise, (-1.8, -1.2), (1, 0)))
+    broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
+    rest = (
+        np.mean(detail < _FLAT),
+        noise.faintness,
+        colour_correlation,
+        broad,
+        min(typical, 2) ** 2,
+    )
+    return np.array([1, typical, mean, *colour, degradation.operator.spread, *rest, colourless])
+
+
+def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degradation) -> Choice:
+    name, channels = settings.model or "elastica", len(noise.channels)
+    coefficients = coefficients_of(rule_name(name, noise, degradation))
+    values = features(noise, degradation)
+    typical = values[FEATURES.index("typical_detail")]
+    tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
+    if degradation.operator.is_pointwise:
+        tolerance *= np.interp(typical, *_LOOSER_IN_TEXTURE)
+    tolerance *= math.sqrt(noise.variance * len(noise.spectrum) / channels)
+    logarithms = bounded(coefficients @ values)
+    if degradation.operator.spread > 0 and "alpha" in REGULARISERS[name].parameters:
+        logarithms = _without_ripples(logarithms, noise, degradation.operator.spread)
+    weights = weights_from(logarithms, name, noise)
+    if degradation.operator.is_pointwise and not noise.is_present:
+        # Nothing is to be gained by solving for a change that no file could hold.
+        return Choice(weights, noise.sigma)
+    if degradation.operator.spread > 0 and settings.measures_noise:
+        tolerance *= _CLOSE_START_TOLERANCE
+    return Choice(weights, float(tolerance) if "alpha" in weights else None)
+
+
+def _without_ripples(logarithms: NDArray, noise: NoiseModel, spread: float) -> NDArray:
+    """Strong edges ask for little smoothing, but a sky beside them would then show the noise.
+
+    The regulariser holds a smooth area against a pull of η√α, and the noise pulls with σ·‖kernel‖.
+    """
+    smooth = np.mean(noise.activity[0] < _SMOOTH**2 * noise.variance)
+    need = float(np.clip(smooth / _SKY_SHARE, 1e-3, 1))
+    alpha, beta, eta, chroma = logarithms
+    least_eta = math.log(need * _LEAST_HOLD) - spread - alpha / 2
+    return np.array([alpha, beta, max(eta, least_eta), max(chroma, need * math.log(_LEAST_CHROMA))])
+
+
+def rule_name(model: str, noise: NoiseModel, degradation: Degradation) -> str:
+    colour = "colour" if len(noise.spectrum) > 1 else "grey"
+    row = f"{REGULARISERS[model].rule or model} {colour}"
+    # The rules that most images meet have twins for camera and JPEG noise.
+    twins = [""] if noise.is_white else [" correlated", ""]
+    names = (f"{task} {row}{twin}" for task in (degradation.name, "denoise") for twin in twins)
+    return next(name for name in names if name in _rules())
+
+
+def coefficients_of(rule: str) -> NDArray:
+    """`FITTED` × `FEATURES`. A weight that the model lacks has none."""
+    return np.array([_rules()[rule].get(weight, [0.0] * len(FEATURES)) for weight in FITTED])
+
+
+def bounded(logarithms: NDArray) -> NDArray:
+    return np.clip(logarithms, _LOWEST, _HIGHEST)
+
+
+def weights_from(logarithms: NDArray, name: str, noise: NoiseModel) -> dict[str, float]:
+    """The settings that the four unit-free logarithms stand for."""
+    alpha, beta, eta, chroma = np.exp(bounded(logarithms))
+    regulariser, variance = REGULARISERS[name], noise.variance
+    weights = {
+        "alpha": alpha * variance,
+        "beta": alpha * beta * variance,
+        "eta": eta * variance ** (1 - regulariser.degree / 2),
+        "chroma": chroma if len(noise.spectrum) > 1 else 1.0,
+        **regulariser.fixed,
+    }
+    has = ("eta", *regulariser.parameters)
+    return {key: significant(value) for key, value in weights.items() if key in has}
+
+
+@cache
+def _rules() -> dict[str, dict[str, list[float]]]:
+    return json.loads(COEFFICIENTS.read_text(encoding="utf-8"))

@@ -1,0 +1,65 @@
+"""A start for the missing samples before the solve, and after it the samples that are kept."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from elastica_cli.model.bridges import BRIDGE_REACH
+from elastica_cli.model.samples import bands, significant, to_fractions
+from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.observation import Observation, union
+from elastica_cli.restore.source import Source
+from elastica_cli.restore.stages.solve import Solve
+from elastica_cli.restore.stages.stage import Stage
+from elastica_cli.restore.tiles.runner import run_in_tiles
+
+
+@dataclass(frozen=True)
+class StartGaps(Stage):
+    """Halves the picture until no gap is left, and inpaints from the smallest copy up."""
+
+    # For the copies. Its tolerance is for a copy in which every sample moves.
+    solve: Solve
+    # If edges are to be carried across wide gaps: the deviation of the known samples.
+    bridge_contrast: float | None
+    reach = BRIDGE_REACH // 2
+
+    def prepare(self, source: Source, execution: Execution) -> Source:
+        backdrop = self._filled(source.half, replace(execution, on_progress=None, tile=None))
+        return replace(source, backdrop=backdrop, bridge_contrast=self.bridge_contrast)
+
+    def _filled(self, copy: Source, execution: Execution) -> NDArray:
+        if copy.missing is None:
+            return copy.planes
+        if max(copy.shape) == 1:
+            # A whole channel is missing, and the others are the best guess at it.
+            known = np.broadcast_to(~copy.missing, copy.planes.shape)
+            return np.where(known, copy.planes, copy.planes[known].mean() if known.any() else 0)
+        tol = significant(self.solve.stopping.tol * copy.missing.mean() ** 0.5)
+        solve = replace(self.solve, stopping=replace(self.solve.stopping, tol=tol))
+        started, result = (
+            replace(copy, backdrop=self._filled(copy.half, execution)),
+            copy.planes.copy(),
+        )
+        run_in_tiles([solve], started, list(range(len(result))), result, execution)
+        return result
+
+
+@dataclass(frozen=True)
+class KeepSamples(Stage):
+    """Puts back what is hidden or has no data, or else all that was not filled in."""
+
+    all_known: bool
+
+    def finish(self, image: NDArray, observation: Observation) -> NDArray:
+        (filled, absent), visible = observation.gaps, observation.source.visible
+        kept = union(absent, None if visible is None else ~visible)
+        if self.all_known:
+            kept = np.ones((len(image), 1, 1), bool) if filled is None else ~filled
+        if kept is not None:
+            for rows in bands(samples := np.atleast_3d(observation.samples)):
+                np.copyto(image[rows], to_fractions(samples[rows], image.dtype), where=kept[rows])
+        return image

@@ -1,0 +1,49 @@
+"""Recover texture in gaps. This is not in the paper.
+
+The inpainted image is taken for a noisy one, filtered, and given its known samples back, again and
+again. Each round carries the patterns of the known samples a little further into the gaps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
+from elastica_cli.filters.patch_groups import Grouping, filter_groups
+from elastica_cli.filters.wiener import filter_blocks
+from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.restore.stages.stage import Piece, Stage
+
+# The noise that each round assumes, as a share of the image's deviation: first the rounds that
+# filter cosine blocks, and then those that filter groups of similar patches.
+_BLOCK_ROUNDS, _GROUP_ROUNDS = np.geomspace(0.3, 0.08, 20), np.geomspace(0.15, 0.08, 3)
+_OVER_RELAXATION = 1.8
+
+
+@dataclass(frozen=True)
+class RefineGaps(Stage):
+    """`contrast` is the deviation of the known samples."""
+
+    contrast: float
+    reach, alignment, cost, routines = SEARCH, 4, 3.0, ("cosines", "matches", "groups")
+
+    def apply(self, piece: Piece) -> None:
+        scene, weights, workers = piece.scene, piece.problem.weights, piece.workers
+        if weights is None or weights.all():
+            return
+        rotation = opponent_axes(len(scene))[: piece.axes]
+        level = scene.mean(axis=(1, 2), keepdims=True)
+        current, gaps = ((scene - level) / self.contrast).astype(np.float32), weights == 0
+        unit_noise = np.tile(np.eye(COSINE_SIDE**2, dtype=np.float32), (piece.axes, 1, 1))
+        for count, noise in enumerate([*_BLOCK_ROUNDS, *_GROUP_ROUNDS]):
+            planes, covariances = mix_channels(rotation, current), noise**2 * unit_noise
+            if count < len(_BLOCK_ROUNDS):
+                filtered = filter_blocks(planes, planes, covariances, workers)
+            else:
+                filtered = filter_groups(
+                    planes, planes, planes[:1], covariances, Grouping(), workers
+                )
+            current += _OVER_RELAXATION * gaps * (mix_channels(rotation.T, filtered) - current)
+        piece.scene = current * self.contrast + level

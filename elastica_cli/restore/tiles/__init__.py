@@ -1,0 +1,1 @@
+"""Carrying out a plan, a tile at a time."""

@@ -1,0 +1,81 @@
+"""A plan is plain data, which a test can build, read and run."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from elastica_cli import add_noise, deblur, denoise, inpaint
+from elastica_cli.model.energy import Model
+from elastica_cli.restore.degradations import NOISE, blurring
+from elastica_cli.restore.diagnose.blur import KernelEstimate
+from elastica_cli.restore.diagnose.diagnosis import diagnose
+from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.observation import Observation
+from elastica_cli.restore.pipeline import run
+from elastica_cli.restore.plan.planner import plan_for
+from elastica_cli.restore.plan.questions import questions_for
+from elastica_cli.restore.plan.steps import Plan, Step
+from elastica_cli.restore.stages.solve import Solve
+from elastica_cli.restore.stages.stage import Stage
+from elastica_cli.settings import Settings
+from elastica_cli.solvers.loop import Stopping
+
+
+@pytest.fixture(scope="module")
+def noisy(scene):
+    return add_noise(scene("balls", slice(60, 156), slice(40, 168)), gaussian=0.05, seed=0)
+
+
+def stages(result):
+    return [step["stage"] for step in result.plan["steps"]]
+
+
+def test_a_plan_built_by_hand_runs_with_a_stage_of_its_own(noisy):
+    class Invert(Stage):
+        def apply(self, piece):
+            piece.scene = 1 - piece.scene
+
+    solve = Solve(Model(0.01, 0.005, 1), "heavy-ball", Stopping(1e-4, "rms", 100))
+    plan = Plan((Step(solve, channels=(0, 1, 2)), Step(Invert())))
+    result = run(plan, Observation(noisy), Execution(tile=64))
+    assert np.allclose(result.image, 1 - denoise(noisy, eta=1, tol=1e-4).image, atol=1e-3)
+    assert stages(result) == ["solve", "invert"]
+
+
+def test_weights_by_hand_get_the_solve_alone(noisy):
+    spoilt = noisy + np.random.default_rng(0).normal(0, 0.05, (len(noisy), 1, 1))
+    spoilt[8::16, 8::16] = 3
+    assert stages(denoise(spoilt, eta=1)) == ["solve"]
+    assert stages(denoise(spoilt)) == ["remove_banding", "remove_outliers", "solve", "safeguard"]
+
+
+def test_every_task_says_what_it_does_why_and_how_to_override_it(noisy):
+    mask = np.eye(*noisy.shape[:2])
+    results = [denoise(noisy, mask=mask, refine=True), inpaint(noisy, mask, refine=True)]
+    for result in (*results, deblur(noisy, "disk:1", refine=True)):
+        assert json.loads(json.dumps(result.plan)) == result.plan
+        assert result.plan["found"]
+        assert any("refine" in stage for stage in stages(result))
+        for step in result.plan["steps"]:
+            assert step["action"] and step["reason"] and step["flag"].startswith("--")
+
+
+def test_the_plan_follows_the_diagnosis_without_a_pixel(noisy):
+    found, _ = diagnose(Observation(noisy), questions_for(Settings(), NOISE))
+    plan = plan_for(replace(found, has_outliers=True), Settings(), NOISE)
+    assert plan.record()["steps"][0]["stage"] == "remove_outliers"
+    assert plan.settings["outliers"] == "remove"
+
+
+def test_a_kernels_error_makes_the_solve_gentler(noisy):
+    degradation = blurring(kernel := np.full((3, 3), 1 / 9))
+    found, _ = diagnose(Observation(noisy), questions_for(Settings(), degradation))
+    exact, doubtful = (
+        plan_for(
+            replace(found, blur=KernelEstimate(kernel, "doubtful", error)), Settings(), degradation
+        )
+        for error in (0, 0.1)
+    )
+    assert doubtful.noise.sigma == pytest.approx(np.hypot(exact.noise.sigma, 0.1), rel=1e-3)

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from elastica_cli import add_noise, deblur, denoise
+from elastica_cli.restore.execution import Execution
+from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.tiles import grid, runner
+from elastica_cli.settings import Settings
+
+
+@pytest.fixture(scope="module")
+def noisy(scene):
+    return add_noise(scene("signs"), gaussian=0.06, seed=0).astype(np.float32)
+
+
+def levels_apart(first, second):
+    return 255 * np.abs(first.image - second.image)
+
+
+@given(
+    st.integers(1, 300),
+    st.integers(1, 300),
+    st.integers(20, 200),
+    st.sampled_from(["reflect", "periodic"]),
+)
+def test_cores_cover_the_image_once(height, width, side, boundary):
+    image = np.arange(height * width).reshape(height, width)
+    covered = np.zeros_like(image)
+    for rows, columns in grid.cut_into_tiles((height, width), side, boundary, 4, 7):
+        covered[rows.place, columns.place] += (
+            1 + image[rows.window][:, columns.window][rows.core, columns.core]
+        )
+    assert np.array_equal(covered, image + 1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"boundary": "periodic"},
+        {"eta": 1},
+        {"eta": 1, "stop_norm": "l2"},
+        {"eta": 1, "stop_norm": "max"},
+    ],
+)
+def test_tiles_give_the_same_picture_and_log(noisy, settings):
+    whole, tiled = (denoise(noisy, tile=side, **settings) for side in (0, 100))
+    assert levels_apart(whole, tiled).max() < 1
+    assert (tiled.settings, tiled.iterations, tiled.converged) == (
+        whole.settings,
+        whole.iterations,
+        True,
+    )
+    assert np.allclose(
+        np.array(tiled.history)[1:, :-1], np.array(whole.history)[1:, :-1], rtol=0.02
+    )
+
+
+def test_a_tile_whose_own_energy_swings_stays_in_step(data):
+    photo = np.asarray(Image.open(data / "photos" / "tune" / "227092.png"))
+    noisy = add_noise(photo, gaussian=0.01, seed=0)
+    assert levels_apart(denoise(noisy, tile=0), denoise(noisy, tile=64)).max() < 0.2
+
+
+@pytest.mark.parametrize("model", ["ctv", "vtv"])
+def test_total_variation_in_tiles(noisy, model):
+    whole, tiled = (
+        denoise(noisy[:100, :200], model=model, eta=0.1, tile=side) for side in (0, 100)
+    )
+    assert levels_apart(whole, tiled).max() < 1
+    assert tiled.history[-1].total == pytest.approx(whole.history[-1].total, rel=1e-3)
+
+
+def test_a_large_image_is_tiled_unasked_and_still_agrees(noisy, monkeypatch):
+    monkeypatch.setattr(grid, "_MOST_WHOLE_PIXELS", 50_000)
+    monkeypatch.setattr(grid, "_WINDOW", 300)
+    large = np.tile(noisy, (2, 2, 1))
+    whole, tiled = denoise(large, tile=0), denoise(large)
+    assert 0 < levels_apart(whole, tiled).max() < 1
+    assert tiled.converged
+    assert tiled.history[-1].change < tiled.settings["tol"]
+
+
+def test_too_few_steps_are_taken_again_with_more(noisy, monkeypatch):
+    expected, pilot = denoise(noisy, tile=0), runner._pilot
+
+    def hasty_pilot(*arguments):
+        piece = pilot(*arguments)
+        del piece.history[4:]
+        return piece
+
+    monkeypatch.setattr(runner, "_pilot", hasty_pilot)
+    tiled = denoise(noisy, tile=100)
+    assert tiled.converged
+    assert expected.iterations <= tiled.iterations <= 1.5 * expected.iterations + 1
+    assert levels_apart(expected, tiled).mean() < 0.6
+
+
+def test_colour_total_variation_deblurs_a_large_image(noisy, monkeypatch):
+    monkeypatch.setattr(grid, "_MOST_WHOLE_PIXELS", 50_000)
+    result = deblur(np.tile(noisy, (2, 2, 1)), "disk:1", model="ctv", max_iter=3, tile=400)
+    assert result.history[-1].total < result.history[0].total
+
+
+@pytest.mark.parametrize("kernel", [None, "motion:9,30"])
+def test_no_seam_in_refining_or_deblurring(scene, kernel):
+    image = add_noise(scene("balls"), blur=kernel, gaussian=0.02, seed=0)
+    whole, tiled = (
+        deblur(image, kernel, tile=side) if kernel else denoise(image, refine=True, tile=side)
+        for side in (0, 200)
+    )
+    apart = levels_apart(whole, tiled)
+    assert apart[:, 188:196].mean() < 0.5
+    assert apart[124:132].mean() < 0.5
+    assert tiled.history[-1].total == pytest.approx(whole.history[-1].total, rel=0.01)
+
+
+@pytest.mark.parametrize("tile", [0, 200])
+def test_pixels_do_not_depend_on_threads(noisy, tile):
+    one, three = (denoise(noisy, refine=True, tile=tile, jobs=jobs).image for jobs in (1, 3))
+    assert np.array_equal(one, three)
+    one, three = (
+        deblur(noisy, "disk:2", max_iter=5, tile=tile, jobs=jobs).image for jobs in (1, 3)
+    )
+    assert np.array_equal(one, three)
+
+
+@pytest.mark.parametrize("tile", [0, 100])
+def test_progress_rises_to_one(noisy, tile):
+    seen = []
+    restore(noisy, Settings(), execution=Execution(2, tile, seen.append))
+    assert len(seen) > 5
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
