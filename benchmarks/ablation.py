@@ -35,6 +35,7 @@ RULES = {
     "level by tone": setting(levels, _TONE_DOUBT=(98, 99)),
     "level by place": setting(levels, _PLACE_DOUBT=(98, 99)),
     "photon line": setting(levels, _PHOTON_SCATTER=0),
+    "JPEG's error": setting(assumed_noise, _JPEG_ERROR=0),
     "rounding under a blur": setting(assumed_noise, _COARSEST_STEP=0),
     "cap on stars": setting(weights, _MOST_OVER_QUARTILE=1e9),
     "looser in texture": setting(weights, _LOOSER_IN_TEXTURE=((0, 1), (1, 1))),

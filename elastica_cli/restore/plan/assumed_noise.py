@@ -17,6 +17,8 @@ from elastica_cli.settings import Settings
 _FAINTEST_BLURRED = 5e-4
 # Values further apart than this share of the range are a drawing's colours, not rounding.
 _COARSEST_STEP = 0.02
+# A JPEG's error, as a share of its typical step.
+_JPEG_ERROR = 0.2
 # Where none was found, a level of this many times the token one says that there is noise.
 _TOLD = 2
 
@@ -27,6 +29,8 @@ def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
         return None
     if found.lighting:
         noise = replace(noise, groups=tuple(_under_blur(found, each) for each in noise.groups))
+    elif found.jpeg_step:
+        noise = replace(noise, groups=tuple(_in_jpeg(found.jpeg_step, g) for g in noise.groups))
     # An estimated kernel's error acts as more noise.
     sigma = settings.sigma or significant(
         math.hypot(noise.sigma, found.blur.error if found.blur else 0)
@@ -37,6 +41,12 @@ def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
         for group in noise.groups
     )
     return replace(noise, groups=tuple(groups))
+
+
+def _in_jpeg(step: float, noise: NoiseModel) -> NoiseModel:
+    """In a noisy JPEG, what the compression got wrong is removed along with the noise."""
+    excess = min(_JPEG_ERROR * step / noise.sigma, 2) * noise.is_present
+    return noise.scaled(math.hypot(1, excess))
 
 
 def _under_blur(found: Diagnosis, noise: NoiseModel) -> NoiseModel:

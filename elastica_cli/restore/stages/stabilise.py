@@ -123,6 +123,8 @@ def _pair(levels: Levels, scale: float, sigma: float) -> tuple[Curve, Curve]:
         (1 - sign * half_skew / reach) / 2 * np.interp(x + half_skew + sign * reach, far_x, far_y)
         for sign in (-1, 1)
     )
+    # Where the points lie further apart than the noise reaches, a corner's bias is only local.
+    expected = y + (expected - y) * np.minimum(reach / np.gradient(x), 1)
     rising = np.maximum.accumulate(expected - y / 2) + y / 2
     return forward, Curve(rising, x)
 

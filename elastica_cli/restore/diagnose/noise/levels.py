@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +13,14 @@ from elastica_cli.restore.diagnose.noise.network import hats
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
 
-_TONE_KNOTS, _PLACE_KNOTS, _CURVE_POINTS = 12, 7, 25
+_TONE_KNOTS, _CURVE_POINTS = 12, 25
+# Each way. Noise that lies in one part has an outline, which needs a finer grid.
+_PLACE_KNOTS, _PART_KNOTS = 7, 15
 # A factor is dropped if its logarithm varies by less than the first figure, which the network's own
 # scatter explains, and is kept whole above the second.
 _CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT = (0.06, 0.12), (0.07, 0.14), (0.13, 0.25)
 # The prices of a bend in the curve, of a step in the field, and of the field itself.
-_BEND_PRICE, _STEP_PRICE, _FIELD_PRICE = 2e-3, 1e-3, 2e-3
+_BEND_PRICE, _STEP_PRICE, _FIELD_PRICE = 2e-3, 7e-3, 0.1
 _ROBUST_ROUNDS, _ROBUST_SCALE = 3, 0.25
 # To pass for photon noise, the variance must follow a rising line this closely.
 _PHOTON_SCATTER, _PHOTON_GROWTH = 0.1, 1.5
@@ -54,12 +57,14 @@ class Levels:
         """The field on the grid of these positions, which run from 0 to 1."""
         if self.field is None:
             return np.ones((1, 1), np.float32)
-        rows, columns = (hats(side.astype("f").clip(0, 1), _PLACE_KNOTS) for side in (down, along))
+        rows, columns = (
+            hats(side.astype("f").clip(0, 1), len(self.field)) for side in (down, along)
+        )
         return np.exp(rows @ self.field.astype("f") @ columns.T)
 
     def at_places(self, places: NDArray) -> NDArray:
         return (
-            np.exp(_place_basis(places) @ self.field.ravel())
+            np.exp(_place_basis(places, len(self.field)) @ self.field.ravel())
             if self.field is not None
             else np.ones(len(places))
         )
@@ -83,10 +88,11 @@ def fit_levels(
     channel, block = np.nonzero(counted)
     tones, logs, confidence = means[counted], readings.levels[counted], readings.confidence[counted]
     positions = tone_scale(tones[None])[0]
+    knots = _PART_KNOTS if readings.is_partial else _PLACE_KNOTS
     bases = [
         np.eye(len(means))[channel],
         hats(positions, _TONE_KNOTS),
-        _place_basis(survey.places)[block],
+        _place_basis(survey.places, knots)[block],
     ]
     doubts = [_CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT]
     beliefs = np.array([not flat, kind != "gaussian", not flat], float)
@@ -103,7 +109,7 @@ def fit_levels(
     )
     by_tone = logs - offsets[channel] - bases[2] @ field
     level = np.average(by_tone - bases[1] @ curve, weights=weights)
-    grid = field.reshape(_PLACE_KNOTS, -1) if beliefs[2] else None
+    grid = field.reshape(knots, knots) if beliefs[2] else None
     levels = Levels(np.exp(level + offsets), np.zeros(1), np.ones(1), grid)
 
     variances = np.exp(2 * (by_tone - level))
@@ -120,8 +126,8 @@ def fit_levels(
         even = kind == "gaussian"
         return levels if even else fit_levels(survey, readings, "gaussian", highest, flat=flat)
     order, steps = np.argsort(tones), np.linspace(0, positions.max(), _CURVE_POINTS)
-    knots, first = np.unique(np.interp(steps, positions[order], tones[order]), return_index=True)
-    return replace(levels, tones=knots, curve=np.exp(hats(steps[first], _TONE_KNOTS) @ curve))
+    points, first = np.unique(np.interp(steps, positions[order], tones[order]), return_index=True)
+    return replace(levels, tones=points, curve=np.exp(hats(steps[first], _TONE_KNOTS) @ curve))
 
 
 def _with_photons(levels: Levels, gain: float, zero: float, ends: NDArray) -> Levels:
@@ -137,8 +143,8 @@ def _is_white(readings: Readings) -> bool:
     return bool(np.std(np.log(readings.sample_spectrum.mean(axis=0)[1:])) < 0.35)
 
 
-def _place_basis(places: NDArray) -> NDArray:
-    down, along = (hats(places[:, axis], _PLACE_KNOTS) for axis in (0, 1))
+def _place_basis(places: NDArray, knots: int) -> NDArray:
+    down, along = (hats(places[:, axis], knots) for axis in (0, 1))
     return (down[:, :, None] * along[:, None, :]).reshape(len(places), -1)
 
 
@@ -147,14 +153,13 @@ def _regress(
 ) -> tuple[list[NDArray], NDArray]:
     """Smooth coefficients for each basis, and the weights of the blocks that agree with them."""
     ends = np.cumsum([basis.shape[1] for basis in bases])
-    step, bend = np.diff(np.eye(_PLACE_KNOTS), axis=0), np.diff(np.eye(_TONE_KNOTS), 2, axis=0)
-    steps = np.kron(step.T @ step, np.eye(_PLACE_KNOTS)) + np.kron(
-        np.eye(_PLACE_KNOTS), step.T @ step
-    )
+    knots = math.isqrt(bases[2].shape[1])
+    step, bend = np.diff(np.eye(knots), axis=0), np.diff(np.eye(_TONE_KNOTS), 2, axis=0)
+    steps = np.kron(step.T @ step, np.eye(knots)) + np.kron(np.eye(knots), step.T @ step)
     # Where the channels' tones do not overlap, the curve is left to explain what it can.
-    prices = np.diag(np.repeat([1e-3, 1e-5, _FIELD_PRICE], np.diff(ends, prepend=0)))
+    prices = np.diag(np.repeat([1e-3, 1e-5, _FIELD_PRICE / knots**2], np.diff(ends, prepend=0)))
     prices[ends[0] : ends[1], ends[0] : ends[1]] += _BEND_PRICE * bend.T @ bend
-    prices[ends[1] :, ends[1] :] += _STEP_PRICE * steps
+    prices[ends[1] :, ends[1] :] += _STEP_PRICE / knots * steps
     design = np.hstack([basis * use for basis, use in zip(bases, used, strict=True)])
     logs, weights = logs - np.average(logs, weights=confidence), confidence
     for _ in range(_ROBUST_ROUNDS):

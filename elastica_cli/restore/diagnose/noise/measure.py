@@ -23,6 +23,8 @@ _FAINTEST = 1e-4
 _WHITE = 0.17
 # A block with no more steps than these shows a dot or two on a blank, and no noise.
 _LONE_DOT_STEPS = 4
+# Places with less than this share of the mean deviation have next to none of the noise.
+_QUIET = 0.4
 # Colours are turned if their detail lies further from grey than this cosine.
 _GREY_ENOUGH = 0.9
 
@@ -67,8 +69,9 @@ def _model(
     is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
     if is_blank or not (presence := readings.presence):
         return _without_noise(channels, ends, _activity(survey.blocks))
-    # Even noise that was cut off is weaker near black and white, but follows no curve.
-    kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind
+    # Noise that was cut off, or that lies in one part only, would seem to follow the tone.
+    has_no_curve = readings.clipped.min() > 0 or readings.is_partial
+    kind = "gaussian" if form.kind == "auto" and has_no_curve else form.kind
     levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform).scaled(presence)
     deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
@@ -83,10 +86,10 @@ def _model(
     if cuts is not None:
         spectrum = spectrum * surviving_share(tones, levels.scales, cuts)
 
-    gains = (sigma / deviations)[..., None, None].astype(survey.blocks.dtype)
-    detail = ((survey.blocks - tones[..., None, None].astype(gains.dtype)) * gains)[
-        :, varies.any(axis=0)
-    ]
+    # The weights are to suit the places where the noise is.
+    counted = varies.any(axis=0) & (deviations > _QUIET * sigma).any(axis=0)
+    detail = (survey.blocks - tones[..., None, None]) * (sigma / deviations)[..., None, None]
+    detail = detail[:, counted].astype(survey.blocks.dtype)
     is_independent = np.allclose(spectrum[0], spectrum[-1], rtol=0.3)
     turns = form.may_turn_colours and np.ptp(levels.scales) and is_independent
     rotation = _towards_grey(detail) if turns else None

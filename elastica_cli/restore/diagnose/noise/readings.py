@@ -11,11 +11,11 @@ from elastica_cli.restore.diagnose.noise.features import describe_blocks, neglig
 from elastica_cli.restore.diagnose.noise.network import read_noise, shipped_parameters
 from elastica_cli.restore.diagnose.survey import Survey
 
-# Between these multiples of the negligible level, noise goes from absent to possible; and between
-# the next, from possible to plain.
-_POSSIBLE, _PLAIN = np.log([1.4, 2.5]), np.log([6.0, 12.0])
-# An error in the logarithm of the level that is usual, and what each unit beyond it takes off.
-_USUAL_ERROR, _CAUTION = 0.25, 1.6
+# Between these multiples of the negligible level, noise goes from absent to present, once this many
+# of the network's own errors are taken off. Between the next, it becomes too plain to be doubted.
+_PRESENT, _CAUTION, _PLAIN = np.log([2.0, 3.0]), 2.5, np.log([8.0, 14.0])
+# Noise in a part of the picture counts if this share of the blocks is plain beyond doubt.
+_LEAST_PART = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,19 @@ class Readings:
         counted = self.confidence > 0
         if not counted.any():
             return 0.0
-        excess = np.median(self.excess[counted])
-        doubt = max(1 / np.quantile(self.confidence[counted], 0.9) - _USUAL_ERROR, 0)
-        doubt *= np.interp(excess, _PLAIN, (1, 0))
-        return float(np.interp(excess, _POSSIBLE, (0, 1)) * np.exp(-_CAUTION * doubt))
+        excess, error = (
+            np.median(self.excess[counted]),
+            1 / np.quantile(self.confidence[counted], 0.9),
+        )
+        doubt = _CAUTION * error * np.interp(excess, _PLAIN, (1, 0))
+        return 1.0 if self.is_partial else float(np.interp(excess - doubt, _PRESENT, (0, 1)))
+
+    @property
+    def is_partial(self) -> bool:
+        """Most of the picture has next to no noise, but some of it has noise beyond doubt."""
+        excess, confidence = (each[self.confidence > 0] for each in (self.excess, self.confidence))
+        is_plain = excess - _CAUTION / confidence > _PLAIN[1]
+        return bool(is_plain.mean() > _LEAST_PART and np.quantile(excess, 0.3) < _PRESENT[1])
 
     @property
     def sample_spectrum(self) -> NDArray:
