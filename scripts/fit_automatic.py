@@ -115,6 +115,7 @@ def main() -> None:
         "--features", nargs="+", choices=automatic.FEATURES, default=automatic.FEATURES
     )
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=(), help="of noise")
+    parser.add_argument("--textured", action="store_true", help="keep the crops with most detail")
     parser.add_argument("--crops", type=int, default=400)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)
@@ -126,6 +127,11 @@ def main() -> None:
             coefficients = automatic.coefficients_of(rule)
             cases = cases_for(rule, arguments.photos, arguments.crops, kinds=arguments.kinds)
             cases = [case for case in cases if features_of(case)[fitted].any()]
+            if arguments.textured:
+                detail = automatic.FEATURES.index("typical_detail")
+                cases = sorted(cases, key=lambda case: -features_of(case)[detail])[
+                    : len(cases) // 3
+                ]
             for _ in range(arguments.rounds):
                 coefficients = improve(rule, coefficients, cases, fitted, pool)
             # Read anew, as another run may have fitted another rule meanwhile.

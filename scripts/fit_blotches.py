@@ -2,7 +2,7 @@
 
     python scripts/fit_blotches.py PHOTOS
 
-From factors of 1, it moves one constant at a time while the score rises.
+From the present factors, it moves one constant at a time while the score rises.
 """
 
 import argparse
@@ -15,14 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 from simulation.cases import Case, cases_for
 
-from elastica_cli.restore.plan.tunings import BLOTCHES
+from elastica_cli.restore.plan.tunings import BLOTCHES, fitted_blotch_factors
 from elastica_cli.restore.stages.blotches import FilterBlotches
 
-CROPS, HALVINGS, FACTORS, LEAST_GAIN = 300, 3, (2, 1 / 2, 2**0.5, 2**-0.5), 0.003
+# A smaller gain, in dB, is not worth changing the pictures of saved presets.
+CROPS, FACTORS, LEAST_GAIN = 250, (2, 1 / 2), 0.05
 
 
-def fitted(cases: list[Case]) -> NDArray:
-    solved, factors = [(case, case.solved()) for case in cases], np.ones((HALVINGS, 2))
+def fitted(start: NDArray, cases: list[Case]) -> NDArray:
+    solved, factors = [(case, case.solved()) for case in cases], start.copy()
 
     def score() -> float:
         stages = (replace(case.stage(FilterBlotches), factors=factors) for case in cases)
@@ -43,13 +44,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean photographs")
     cases = cases_for("denoise elastica colour correlated", parser.parse_args().photos, CROPS)
-    cases = [case for case in cases if case.stage(FilterBlotches)]
-    factors = {
-        kind: fitted([case for case in cases if case.noise.is_fine_grained == is_fine])
-        for kind, is_fine in (("coarse", False), ("fine", True))
-    }
-    rounded = {kind: each.round(3).tolist() for kind, each in factors.items()}
-    BLOTCHES.write_text(json.dumps(rounded) + "\n", encoding="utf-8")
+    factors = fitted(fitted_blotch_factors(), [c for c in cases if not c.noise.is_fine_grained])
+    BLOTCHES.write_text(json.dumps(factors.round(3).tolist()) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """Simulate noisy images, and train the network that measures their noise.
 
-    python scripts/train_noise.py PHOTOS [--captures N] [--epochs N] [--keep FILE.npz]
+    python scripts/train_noise.py PHOTOS [--captures N] [--epochs N] [--keep FILE.npz] [--fresh]
 
-PHOTOS is a folder of clean photographs. Needs the extra `train`. The result replaces the shipped
-parameters.
+PHOTOS is a folder of clean photographs. Needs the extra `train`. Training goes on from the
+shipped parameters, unless `--fresh`, and the result replaces them.
 """
 
 import argparse
@@ -27,6 +27,8 @@ from elastica_cli.restore.diagnose.noise.features import (
 )
 
 BLOCKS_EACH_WAY, SHARD, BATCH = 9, 500, 48
+# Going this share of the way back to the start makes a network steadier on pictures unlike its own.
+BACK = 0.2
 SCENE_SIDES = (40, 104, 136, 136, 136)
 
 
@@ -83,7 +85,9 @@ def joined(parts: list[dict[str, NDArray]]) -> dict[str, NDArray]:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def train(examples: dict[str, NDArray], epochs: int, threads: int) -> dict[str, NDArray]:
+def train(
+    examples: dict[str, NDArray], epochs: int, threads: int, *, fresh: bool
+) -> dict[str, NDArray]:
     import torch
     from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
@@ -96,13 +100,16 @@ def train(examples: dict[str, NDArray], epochs: int, threads: int) -> dict[str, 
         gain = 0.2 if name.startswith(("judge", "revise", "conclude")) else 1.2
         parameters[name] = (gain / inputs**0.5 * torch.randn(inputs, outputs)).requires_grad_()
         parameters[f"{name}_bias"] = torch.zeros(outputs, requires_grad=True)
+    if not fresh:
+        shipped = network.shipped_parameters().items()
+        parameters = {name: torch.tensor(value, requires_grad=True) for name, value in shipped}
     batches = len(data["table"]) // BATCH
     optimiser = torch.optim.AdamW(
         parameters.values(), betas=(0.9, 0.98), weight_decay=0.02, fused=True
     )
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser,
-        3e-3,
+        3e-3 if fresh else 1e-3,
         epochs * batches,
         pct_start=0.05,
         anneal_strategy="linear",
@@ -132,16 +139,20 @@ def train(examples: dict[str, NDArray], epochs: int, threads: int) -> dict[str, 
             totals += torch.stack([(error * counted).sum(), shape.mean(), *flags]).detach()
         figures = "level {:.3f}, spectrum {:.3f}, outliers {:.3f}, clipping {:.3f}"
         print(f"epoch {epoch + 1}: {figures.format(*totals / batches)}", flush=True)
-    return {name: value.detach().numpy() for name, value in parameters.items()}
+    trained = {name: value.detach().numpy() for name, value in parameters.items()}
+    if fresh:
+        return trained
+    return {name: trained[name] + BACK * (value - trained[name]) for name, value in shipped}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("photos", type=Path, help="a folder of clean photographs")
     parser.add_argument("--captures", type=int, default=64_000)
-    parser.add_argument("--epochs", type=int, default=12)
+    parser.add_argument("--epochs", type=int, default=5)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="store the examples here, or reuse them")
+    parser.add_argument("--fresh", action="store_true", help="start at random; take 12 epochs")
     arguments = parser.parse_args()
     if arguments.keep and arguments.keep.exists():
         examples = dict(np.load(arguments.keep))
@@ -151,7 +162,7 @@ def main() -> None:
             examples = joined(list(pool.map(partial(shard, arguments.photos), seeds)))
         if arguments.keep:
             np.savez(arguments.keep, **examples)
-    parameters = train(examples, arguments.epochs, arguments.jobs)
+    parameters = train(examples, arguments.epochs, arguments.jobs, fresh=arguments.fresh)
     np.savez(network.PARAMETERS, **{k: v.astype(np.float16) for k, v in parameters.items()})
 
 

@@ -78,6 +78,12 @@ def test_a_doubtful_estimate_is_warned_of(elastica, shaken):
         assert deblur(shaken[:20, :20]).kernel.shape == (1, 1)
 
 
+def test_a_doubtful_kernel_is_trusted_less_than_an_exact_one(shaken):
+    with pytest.warns(UserWarning, match="doubtful"):
+        doubtful = deblur(shaken, max_blur=5)
+    assert doubtful.settings["sigma"] > 4 * deblur(shaken, doubtful.kernel).settings["sigma"]
+
+
 def test_the_pages_of_a_stack_share_one_estimate(elastica, shaken, monkeypatch):
     seen = []
 

@@ -132,3 +132,19 @@ def test_extrapolation_lessens_the_ringing_from_the_frame():
     before = ringing()
     extrapolate(guess, transfer, penalty, inside)
     assert ringing() < 0.8 * before
+
+
+def test_the_first_round_starts_from_the_extrapolated_picture(monkeypatch):
+    scene = np.random.default_rng(0).random((3, 14, 14), "f").repeat(8, 1).repeat(8, 2)
+    kernel = kernel_of_shape("motion:21,30").astype("f")
+    blur = Blur(kernel, (112 - len(kernel) + 1, 112 - kernel.shape[1] + 1), "reflect")
+    problem = Problem(blur.apply(scene), Model(5e-4, 1.5e-4, 0.01, 2, "symmetric"), blur)
+
+    def error():
+        admm = Admm(problem, 3, Workers())
+        admm.step(0.12, 0.15)
+        return np.std(blur.framed(admm.scene() - scene))
+
+    extrapolated = error()
+    monkeypatch.setattr("elastica_cli.solvers.admm.extrapolate", lambda *_: None)
+    assert extrapolated < 0.97 * error()

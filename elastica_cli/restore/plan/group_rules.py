@@ -24,7 +24,7 @@ from elastica_cli.restore.stages.blotches import FilterBlotches
 from elastica_cli.restore.stages.mending import RemoveBanding, RemoveFireflies, RemoveOutliers
 from elastica_cli.restore.stages.refine import Refine
 from elastica_cli.restore.stages.refine_gaps import RefineGaps
-from elastica_cli.restore.stages.safeguard import Safeguard
+from elastica_cli.restore.stages.safeguard import Safeguard, Spare
 from elastica_cli.restore.stages.solve import Bound, Solve
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER, Stabilise, Weigh, stabilisers
 from elastica_cli.settings import WEIGHTS
@@ -190,7 +190,11 @@ class GroupRules:
             )
 
     def _checking(self, noise: NoiseModel, bounds: Bounds) -> Iterator[Step]:
-        if is_safeguarded(self.resolved.named) and noise.is_present:
+        if not is_safeguarded(self.resolved.named):
+            return
+        if not (noise.is_present or self._is_blurred):
+            yield Step(Spare(), "leave the picture as it is", "it has no noise", "--sigma")
+        elif noise.is_present:
             allowance, spares = max(self.resolved.strength or 1, 1), not self._is_blurred
             action = "spare the picture" if spares else "warn"
             action += " where what was removed does not look like the noise"

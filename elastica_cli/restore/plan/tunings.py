@@ -23,6 +23,8 @@ FITTED, BLOTCHES = (
 # Faintness: from the first figure on even white noise leaves blotches, and from the second only
 # points of light are left to recover.
 _BLOTCHY, _DROWNED = 0.3, 1.4
+# White noise has little in its broad bands, and the solve has taken most of that.
+_WHITE_SHARE = 0.25
 
 # For the uniform noise model. Saved presets rely on these, so they are never fitted again.
 # fmt: off
@@ -53,16 +55,15 @@ def fitted_tunings() -> dict[str, Tuning]:
 
 
 @cache
-def fitted_blotch_factors() -> dict[str, NDArray]:
-    stored = json.loads(BLOTCHES.read_text(encoding="utf-8"))
-    return {kind: np.array(factors) for kind, factors in stored.items()}
+def fitted_blotch_factors() -> NDArray:
+    return np.array(json.loads(BLOTCHES.read_text(encoding="utf-8")))
 
 
 def blotch_factors(noise: NoiseModel) -> NDArray | None:
     """None if the solve leaves no blotches."""
     if not noise.is_present or (noise.is_white and noise.faintness <= _BLOTCHY):
         return None
-    return fitted_blotch_factors()["fine" if noise.is_fine_grained else "coarse"]
+    return fitted_blotch_factors() * (_WHITE_SHARE if noise.is_fine_grained else 1)
 
 
 def tuning_for(noise: NoiseModel, *, is_measured: bool, is_blurred: bool) -> Tuning | None:

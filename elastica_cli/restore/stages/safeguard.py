@@ -68,6 +68,14 @@ class Safeguard(Stage):
             piece.scene = piece.scene + fine * removed
 
 
+class Spare(Stage):
+    """Gives every pixel that has data its samples back."""
+
+    def apply(self, piece: Piece) -> None:
+        known = True if piece.problem.weights is None else piece.problem.weights > 0
+        np.copyto(piece.scene, piece.samples, where=known)
+
+
 def _most_power(noise: NoiseModel, side: int) -> float:
     """In a 3×3 window of the means of cells of this side, over the power of a sample."""
     grid = 8 * _CELL

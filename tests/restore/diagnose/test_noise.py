@@ -175,3 +175,34 @@ def test_tiles_share_the_noise_model(clean, random, settings):
     whole, tiled = (denoise(noisy, tile=side, **settings).image for side in (0, 90))
     assert 255 * np.abs(whole - tiled).mean() < 0.5
     assert settings or 255 * np.abs(whole - tiled).max() < 1
+
+
+def test_a_noisy_jpegs_own_error_counts_as_noise(clean, random):
+    grain = ndimage.gaussian_filter(random.normal(size=clean.shape), (0.8, 0.8, 0))
+    Image.fromarray(from_fractions(clean + 0.05 * grain, np.uint8)).save(
+        file := io.BytesIO(), "JPEG", quality=60
+    )
+    result = denoise(jpeg := Image.open(file))
+    [shown] = [float(line.split()[-1]) for line in result.plan["found"] if "by itself" in line]
+    step = np.mean(np.reshape(jpeg.quantization[0], (8, 8))[:4, :4])
+    assert 255 * result.settings["sigma"] == pytest.approx(np.hypot(shown, step / 5), rel=0.01)
+
+
+@pytest.mark.parametrize("method", [Image.Resampling.NEAREST, Image.Resampling.BICUBIC])
+def test_enlarged_noise(clean, random, method):
+    small = from_fractions(clean[:96, :112], np.uint8)
+    noisy = from_fractions(random.normal(small / 255, 0.05), np.uint8)
+    clean, noisy = (
+        np.asarray(Image.fromarray(x).resize((224, 192), method)) for x in (small, noisy)
+    )
+    assert psnr(denoise(noisy).image, clean) > psnr(noisy, clean) + 5
+
+
+def test_grain_in_one_part_goes_and_the_rest_stays(clean, random):
+    clean = ndimage.gaussian_filter(clean, (1.5, 1.5, 0))
+    distance = np.hypot(*(np.indices(clean.shape[:2]) - 60))
+    grain = 0.12 * (distance < 40)[..., None] * random.normal(size=(*distance.shape, 1))
+    noisy = from_fractions(clean * (1 + grain), np.uint8)
+    result = denoise(noisy).image
+    assert psnr(result, clean) > psnr(noisy, clean) + 5
+    assert np.abs(result - noisy / 255)[distance > 70].mean() < 0.5 / 255

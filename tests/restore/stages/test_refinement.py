@@ -8,6 +8,8 @@ from PIL import Image
 from scipy import ndimage
 
 from elastica_cli import denoise
+from elastica_cli.filters.blend import Estimates
+from elastica_cli.filters.point_sources import with_flux_of_points
 from elastica_cli.model.energy import Model
 from elastica_cli.model.quality import psnr
 from elastica_cli.restore.plan import tunings
@@ -72,3 +74,13 @@ def test_a_clean_image_is_not_filtered():
     page = np.ones((96, 96))
     page[10::12, 8:-8] = page[8:-8, 10::9] = 0.1
     assert np.array_equal(denoise(page, refine=True).image, denoise(page).image)
+
+
+@pytest.mark.parametrize(("ring", "is_point"), [(0, True), (6, False)])
+def test_a_peak_within_a_texture_is_no_point_of_light(ring, is_point):
+    down, along = np.indices((33, 33)) - 16
+    result = (ring * (along < -2)).astype("f")[None]
+    noisy = result + (16 * np.exp(-(down**2 + along**2) / 6)).astype("f")
+    estimates = Estimates(result, noisy, [], np.eye(64)[None], None)
+    given_back = with_flux_of_points(result.copy(), estimates, 4.5) - result
+    assert (given_back.sum() > 0.5 * (noisy - result).sum()) == is_point

@@ -11,11 +11,14 @@ from elastica_cli.restore.diagnose.noise.features import describe_blocks, neglig
 from elastica_cli.restore.diagnose.noise.network import read_noise, shipped_parameters
 from elastica_cli.restore.diagnose.survey import Survey
 
-# Between these multiples of the negligible level, noise goes from absent to present, once this many
-# of the network's own errors are taken off. Between the next, it becomes too plain to be doubted.
-_PRESENT, _CAUTION, _PLAIN = np.log([2.0, 3.0]), 2.5, np.log([8.0, 14.0])
-# Noise in a part of the picture counts if this share of the blocks is plain beyond doubt.
-_LEAST_PART = 0.04
+# In multiples of the negligible level. Noise becomes possible between the first two figures, and is
+# then believed to a third. The rest is earned between the next two, once four of the network's own
+# errors are taken off. Between the last, it becomes too plain to be doubted.
+_POSSIBLE, _LIKELY, _PLAIN = np.log([[1.4, 1.7], [1.7, 2.5], [8.0, 14.0]])
+_CAUTION = 4
+# Noise fills a picture if no more than this share of the blocks has less. In a part only, it counts
+# if the second share is plain, with errors below the last figure.
+_QUIET_SHARE, _LEAST_PART, _SURE = 0.3, 0.03, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +61,21 @@ class Readings:
         counted = self.confidence > 0
         if not counted.any():
             return 0.0
-        excess, error = (
-            np.median(self.excess[counted]),
-            1 / np.quantile(self.confidence[counted], 0.9),
-        )
-        doubt = _CAUTION * error * np.interp(excess, _PLAIN, (1, 0))
-        return 1.0 if self.is_partial else float(np.interp(excess - doubt, _PRESENT, (0, 1)))
+        excess = np.quantile(self.excess[counted], _QUIET_SHARE)
+        error = 1 / np.quantile(self.confidence[counted], 0.9)
+        doubted = excess - _CAUTION * error * np.interp(excess, _PLAIN, (1, 0))
+        belief = np.interp(excess, _POSSIBLE, (0, 1 / 3)) + np.interp(doubted, _LIKELY, (0, 2 / 3))
+        return 1.0 if self.is_partial else float(belief)
 
     @property
     def is_partial(self) -> bool:
-        """Most of the picture has next to no noise, but some of it has noise beyond doubt."""
-        excess, confidence = (each[self.confidence > 0] for each in (self.excess, self.confidence))
-        is_plain = excess - _CAUTION / confidence > _PLAIN[1]
-        return bool(is_plain.mean() > _LEAST_PART and np.quantile(excess, 0.3) < _PRESENT[1])
+        """Much of the picture has next to no noise, but some of it has noise beyond doubt."""
+        counted = self.confidence > 0
+        plain = (self.excess > _PLAIN[1]) & (self.confidence > 1 / _SURE)
+        if plain.sum() <= _LEAST_PART * counted.sum():
+            return False
+        excess, level = np.quantile([self.excess[counted], self.levels[counted]], _QUIET_SHARE, 1)
+        return bool(excess < _PLAIN[0] and level < np.median(self.levels[plain]) - _PLAIN[0])
 
     @property
     def sample_spectrum(self) -> NDArray:
