@@ -43,6 +43,8 @@ RULES = {
     "blotch filter": setting(group_rules, blotch_factors=lambda _: None),
     "blotches in white noise": setting(tunings, _BLOTCHY=9),
     "drowned": setting(tunings, _DROWNED=9),
+    "noise in one part": setting(readings, _LEAST_PART=1),
+    "weights for the noisy part": setting(measure, _QUIET=0),
     "safeguard": setting(group_rules, is_safeguarded=lambda _: False),
 }
 
@@ -67,9 +69,9 @@ def main() -> None:
         def ours(trial: quality.Trial) -> np.ndarray:
             return quality.ours(trial, refine=arguments.refine)
 
-        return np.array(
-            [np.mean([quality.score(ours, t) for t in each]) for each in cases.values()]
-        )
+        # A clean picture may come back exactly.
+        capped = ([min(quality.score(ours, t), 60) for t in each] for each in cases.values())
+        return np.array([np.mean(each) for each in capped])
 
     with_all, names = scores(), list(cases)
     print("| Rule | Most earned, dB | In | Most lost, dB | In |\n|---|---|---|---|---|")

@@ -129,9 +129,8 @@ def main() -> None:
             cases = [case for case in cases if features_of(case)[fitted].any()]
             if arguments.textured:
                 detail = automatic.FEATURES.index("typical_detail")
-                cases = sorted(cases, key=lambda case: -features_of(case)[detail])[
-                    : len(cases) // 3
-                ]
+                cases.sort(key=lambda case: -features_of(case)[detail])
+                cases = cases[: len(cases) // 3]
             for _ in range(arguments.rounds):
                 coefficients = improve(rule, coefficients, cases, fitted, pool)
             # Read anew, as another run may have fitted another rule meanwhile.
