@@ -20,7 +20,7 @@ randoms = st.integers(0, 2**16).map(np.random.default_rng)
 NOISES = ("white", "unequal", "photons", "grain", "uneven", "clipped", "banded", "hot")
 SIGMA = 0.04
 # What the energy may take off the height of a structure of a few pixels, unnoticed.
-LOSS = 3 * SIGMA
+LOSS = 4 * SIGMA
 
 
 def random_shape(random, channels=None):

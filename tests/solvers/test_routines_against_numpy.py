@@ -9,6 +9,7 @@ from scipy import ndimage
 from elastica_cli.compiled import store
 from elastica_cli.compiled.layout import START_REACH, STRIP, new_canvas, picture_on
 from elastica_cli.model.blur import Blur
+from elastica_cli.model.differences import Spectral
 from elastica_cli.model.elastica import regulariser_gradient
 from elastica_cli.model.energy import EVERYWHERE, Model, energy
 from elastica_cli.model.operators import Identity
@@ -92,7 +93,8 @@ class Dimmed(Identity):
     is_pointwise = False
 
     def smooth_inverse(self, observed, stiffness):
-        return observed / 4
+        spectral = Spectral(observed.shape, "reflect")
+        return spectral.solve(1 + stiffness * spectral.minus_laplacian, observed)
 
     def apply(self, scene):
         return 0.5 * scene + 0.5 * np.roll(scene, 1, axis=2)

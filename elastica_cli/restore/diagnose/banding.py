@@ -94,6 +94,9 @@ def _is_banded(planes: NDArray, known: NDArray | None, ends: NDArray) -> bool:
         # Nor do offsets spare the quiet rows, as print does.
         quiet = profile[spreads <= np.quantile(spreads, 0.3)]
         shared = min(_level(profile), 1.5 * _deviation(quiet - np.median(quiet)) / np.sqrt(2))
+        # Where most rows show no more than the error, the others are ruled lines.
+        if (is_calm := np.abs(profile - np.median(profile)) < 7 * error).mean() > 0.5:
+            shared = min(shared, profile[is_calm].std() / np.sqrt(2))
         noise = _deviation(steps - profile[:, None]) / np.sqrt(2)
         least = max((_PLAIN + _DOUBT / np.sqrt(len(steps))) * error, _FAINTEST * noise)
         votes.append(least < shared < _STRONGEST * noise)

@@ -22,6 +22,8 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 _RARITY = 10.8
 # A sensor's warm pixels develop into specks of one colour, so such a speck counts for less.
 _LONE_CHANNEL = 0.2
+# Where the field falls below this share of its mean, what is removed is too little to matter.
+_QUIET = 0.3
 # Broad, faint things show in the means of cells of this side.
 _CELL = 4
 
@@ -48,7 +50,9 @@ class Safeguard(Stage):
         scales = (self.allowance * levels.scales[:, None, None]).astype(removed.dtype)
         relative = removed / scales
         if levels.field is not None:
-            relative /= levels.by_place(*piece.positions())
+            relative /= np.maximum(
+                levels.by_place(*piece.positions()), _QUIET * self.noise.typical_field
+            )
         if levels.follows_tone:
             relative /= Curve(levels.tones, levels.curve, bounded=True)(piece.samples - removed / 2)
 

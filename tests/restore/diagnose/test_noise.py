@@ -198,11 +198,19 @@ def test_enlarged_noise(clean, random, method):
     assert psnr(denoise(noisy).image, clean) > psnr(noisy, clean) + 5
 
 
-def test_grain_in_one_part_goes_and_the_rest_stays(clean, random):
-    clean = ndimage.gaussian_filter(clean, (1.5, 1.5, 0))
+def test_grain_in_one_part_goes_and_the_rest_stays(scene, random):
+    clean = ndimage.gaussian_filter(0.8 * scene("balls", slice(20, 180), slice(20, 212)), (1.5, 1.5, 0))
     distance = np.hypot(*(np.indices(clean.shape[:2]) - 60))
     grain = 0.12 * (distance < 40)[..., None] * random.normal(size=(*distance.shape, 1))
     noisy = from_fractions(clean * (1 + grain), np.uint8)
     result = denoise(noisy).image
     assert psnr(result, clean) > psnr(noisy, clean) + 5
     assert np.abs(result - noisy / 255)[distance > 70].mean() < 0.5 / 255
+
+
+def test_very_unequal_noise_in_related_channels(scene, random, monkeypatch):
+    clean = scene("weave", slice(0, 128), slice(0, 128)).mean(axis=2, keepdims=True) * [1, 0.9, 0.8]
+    noisy = random.normal(clean, [0.12, 0.02, 0.06])
+    turned = psnr(denoise(noisy).image, clean)
+    monkeypatch.setattr("elastica_cli.restore.diagnose.noise.measure._GREY_ENOUGH", -1)
+    assert turned > psnr(denoise(noisy).image, clean) + 1

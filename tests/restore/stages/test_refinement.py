@@ -79,7 +79,7 @@ def test_a_clean_image_is_not_filtered():
 @pytest.mark.parametrize(("ring", "is_point"), [(0, True), (6, False)])
 def test_a_peak_within_a_texture_is_no_point_of_light(ring, is_point):
     down, along = np.indices((33, 33)) - 16
-    result = (ring * (along < -2)).astype("f")[None]
+    result = (ring * (along % 3 == 0)).astype("f")[None]
     noisy = result + (16 * np.exp(-(down**2 + along**2) / 6)).astype("f")
     estimates = Estimates(result, noisy, [], np.eye(64)[None], None)
     given_back = with_flux_of_points(result.copy(), estimates, 4.5) - result

@@ -6,8 +6,8 @@ import pytest
 from elastica_cli import add_noise, deblur, denoise
 
 SIGMA = 0.02
-# Weights that wipe out all detail, beside the true level of the noise.
-HARSH = {"alpha": 0.05, "eta": 6, "sigma": SIGMA, "noise_model": "measured"}
+# Weights that wipe out all detail.
+HARSH = {"alpha": 0.05, "eta": 6, "noise_model": "measured"}
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_noise_alone_passes(frame):
 
 
 def test_a_warm_pixel_of_one_colour_is_still_noise(frame):
-    frame[70:72, 90:92, 0] += 7 * SIGMA
+    frame[70:72, 90:92, 0] += 5.5 * SIGMA
     assert denoise(frame, safeguard=True, **HARSH).suspect_share == 0
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ _PLACE_KNOTS, _PART_KNOTS = 7, 15
 # scatter explains, and is kept whole above the second.
 _CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT = (0.06, 0.12), (0.07, 0.14), (0.13, 0.25)
 # The prices of a bend in the curve, of a step in the field, and of the field itself.
-_BEND_PRICE, _STEP_PRICE, _FIELD_PRICE = 2e-3, 7e-3, 0.1
+_BEND_PRICE, _STEP_PRICE, _FIELD_PRICE = 2e-3, 1e-3, 2e-3
 _ROBUST_ROUNDS, _ROBUST_SCALE = 3, 0.25
 # To pass for photon noise, the variance must follow a rising line this closely.
 _PHOTON_SCATTER, _PHOTON_GROWTH = 0.1, 1.5
@@ -88,11 +87,10 @@ def fit_levels(
     channel, block = np.nonzero(counted)
     tones, logs, confidence = means[counted], readings.levels[counted], readings.confidence[counted]
     positions = tone_scale(tones[None])[0]
-    knots = _PART_KNOTS if readings.is_partial else _PLACE_KNOTS
     bases = [
         np.eye(len(means))[channel],
         hats(positions, _TONE_KNOTS),
-        _place_basis(survey.places, knots)[block],
+        _place_basis(survey.places, _PLACE_KNOTS)[block],
     ]
     doubts = [_CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT]
     beliefs = np.array([not flat, kind != "gaussian", not flat], float)
@@ -109,7 +107,7 @@ def fit_levels(
     )
     by_tone = logs - offsets[channel] - bases[2] @ field
     level = np.average(by_tone - bases[1] @ curve, weights=weights)
-    grid = field.reshape(knots, knots) if beliefs[2] else None
+    grid = field.reshape(_PLACE_KNOTS, -1) if beliefs[2] else None
     levels = Levels(np.exp(level + offsets), np.zeros(1), np.ones(1), grid)
 
     variances = np.exp(2 * (by_tone - level))
@@ -128,6 +126,16 @@ def fit_levels(
     order, steps = np.argsort(tones), np.linspace(0, positions.max(), _CURVE_POINTS)
     points, first = np.unique(np.interp(steps, positions[order], tones[order]), return_index=True)
     return replace(levels, tones=points, curve=np.exp(hats(steps[first], _TONE_KNOTS) @ curve))
+
+
+def levels_of_part(survey: Survey, readings: Readings) -> Levels:
+    """For noise with an outline, whose height a smooth fit to the logarithms would wear down."""
+    variances = np.exp(2 * readings.levels)
+    scales = np.sqrt(variances.mean(axis=1))
+    knots = min(_PART_KNOTS, max(round(len(survey.places) ** 0.5), 2))
+    near = _place_basis(survey.places, knots) + 1e-9
+    local = (variances / scales[:, None] ** 2).mean(axis=0) @ near / near.sum(axis=0)
+    return Levels(scales, np.zeros(1), np.ones(1), np.log(local).reshape(knots, knots) / 2)
 
 
 def _with_photons(levels: Levels, gain: float, zero: float, ends: NDArray) -> Levels:
@@ -153,13 +161,13 @@ def _regress(
 ) -> tuple[list[NDArray], NDArray]:
     """Smooth coefficients for each basis, and the weights of the blocks that agree with them."""
     ends = np.cumsum([basis.shape[1] for basis in bases])
-    knots = math.isqrt(bases[2].shape[1])
+    knots = _PLACE_KNOTS
     step, bend = np.diff(np.eye(knots), axis=0), np.diff(np.eye(_TONE_KNOTS), 2, axis=0)
     steps = np.kron(step.T @ step, np.eye(knots)) + np.kron(np.eye(knots), step.T @ step)
     # Where the channels' tones do not overlap, the curve is left to explain what it can.
-    prices = np.diag(np.repeat([1e-3, 1e-5, _FIELD_PRICE / knots**2], np.diff(ends, prepend=0)))
+    prices = np.diag(np.repeat([1e-3, 1e-5, _FIELD_PRICE], np.diff(ends, prepend=0)))
     prices[ends[0] : ends[1], ends[0] : ends[1]] += _BEND_PRICE * bend.T @ bend
-    prices[ends[1] :, ends[1] :] += _STEP_PRICE / knots * steps
+    prices[ends[1] :, ends[1] :] += _STEP_PRICE * steps
     design = np.hstack([basis * use for basis, use in zip(bases, used, strict=True)])
     logs, weights = logs - np.average(logs, weights=confidence), confidence
     for _ in range(_ROBUST_ROUNDS):

@@ -12,7 +12,7 @@ from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.diagnose.channels import related_runs
 from elastica_cli.restore.diagnose.noise.bands import BANDS, SHARES, SIDE, cosine_transform
 from elastica_cli.restore.diagnose.noise.clipping import cuts_in, surviving_share
-from elastica_cli.restore.diagnose.noise.levels import Levels, fit_levels
+from elastica_cli.restore.diagnose.noise.levels import Levels, fit_levels, levels_of_part
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
@@ -69,10 +69,14 @@ def _model(
     is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
     if is_blank or not (presence := readings.presence):
         return _without_noise(channels, ends, _activity(survey.blocks))
-    # Noise that was cut off, or that lies in one part only, would seem to follow the tone.
-    has_no_curve = readings.clipped.min() > 0 or readings.is_partial
-    kind = "gaussian" if form.kind == "auto" and has_no_curve else form.kind
-    levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform).scaled(presence)
+    # Even noise that was cut off is weaker near black and white, but follows no curve.
+    kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind
+    if readings.is_partial and kind != "poisson" and not form.is_uniform:
+        levels = levels_of_part(survey, readings)
+    else:
+        levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform).scaled(
+            presence
+        )
     deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
     if sigma <= _faintest(ends):
