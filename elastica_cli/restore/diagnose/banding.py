@@ -17,7 +17,7 @@ from elastica_cli.restore.source import Source
 _FEWEST_LINES, _TESTED_LINES, _TESTED_SAMPLES, _SAMPLES = 32, 384, 96, 512
 # Banding stands this many times above the error with which a line's offset is known, and further
 # by the second figure over the root of the number of lines.
-_PLAIN, _DOUBT = 1.3, 5
+_PLAIN, _DOUBT = 1.4, 6
 # Over the noise of a sample: less cannot be seen, and more is a pattern, such as a bar code.
 _FAINTEST, _STRONGEST = 0.15, 4.0
 # The deviation of a normal variable over the median of its size.
@@ -83,24 +83,24 @@ def _is_banded(planes: NDArray, known: NDArray | None, ends: NDArray) -> bool:
     if min(planes.shape[1:]) < _FEWEST_LINES:
         return False
     first = max(planes.shape[1] - _TESTED_LINES, 0) // 2
-    rows, votes = slice(first, first + _TESTED_LINES), []
-    for steps in _steps(planes, known, ends, rows, _TESTED_SAMPLES):
-        # An offset moves all of a row's samples alike. Print moves one tail, and an edge one side.
-        left, right = np.array_split(steps, 2, axis=1)
-        lows = [_quantile(half, 0.3) for half in (left, right)]
-        highs = [_quantile(half, 0.7) for half in (right, left)]
-        error = max(_level((low - high) / 2) for low, high in zip(lows, highs, strict=True))
-        profile, spreads = np.mean(lows + highs, axis=0), np.sum(highs, 0) - np.sum(lows, 0)
-        # Nor do offsets spare the quiet rows, as print does.
-        quiet = profile[spreads <= np.quantile(spreads, 0.3)]
-        shared = min(_level(profile), 1.5 * _deviation(quiet - np.median(quiet)) / np.sqrt(2))
-        # Where most rows show no more than the error, the others are ruled lines.
-        if (is_calm := np.abs(profile - np.median(profile)) < 7 * error).mean() > 0.5:
-            shared = min(shared, profile[is_calm].std() / np.sqrt(2))
-        noise = _deviation(steps - profile[:, None]) / np.sqrt(2)
-        least = max((_PLAIN + _DOUBT / np.sqrt(len(steps))) * error, _FAINTEST * noise)
-        votes.append(least < shared < _STRONGEST * noise)
-    return 2 * sum(votes) > len(votes)
+    steps = _steps(planes, known, ends, slice(first, first + _TESTED_LINES), _TESTED_SAMPLES)
+    counts = np.isfinite(steps).sum(axis=0)
+    steps = np.nansum(steps, axis=0) / np.where(counts > 0, counts, np.nan)
+    # An offset moves all of a row's samples alike. Print moves one tail, and an edge one side.
+    left, right = np.array_split(steps, 2, axis=1)
+    lows = [_quantile(half, 0.3) for half in (left, right)]
+    highs = [_quantile(half, 0.7) for half in (right, left)]
+    error = max(_level((low - high) / 2) for low, high in zip(lows, highs, strict=True))
+    profile, spreads = np.mean(lows + highs, axis=0), np.sum(highs, 0) - np.sum(lows, 0)
+    # Nor do offsets spare the quiet rows, as print does.
+    quiet = profile[spreads <= np.quantile(spreads, 0.3)]
+    shared = min(_level(profile), 1.5 * _deviation(quiet - np.median(quiet)) / np.sqrt(2))
+    # Where most rows show no more than the error, the others are ruled lines.
+    if (is_calm := np.abs(profile - np.median(profile)) < 7 * error).mean() > 0.5:
+        shared = min(shared, profile[is_calm].std() / np.sqrt(2))
+    noise = _deviation(steps - profile[:, None]) / np.sqrt(2)
+    least = max((_PLAIN + _DOUBT / np.sqrt(len(steps))) * error, _FAINTEST * noise)
+    return bool(least < shared < _STRONGEST * noise * np.sqrt(counts.max()))
 
 
 def _offsets(steps: NDArray) -> NDArray:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, cosine_transform
+from elastica_cli.model.metric import opponent_axes
+from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, SIDE
 
 # Channels whose detail correlates less than this gain nothing from being solved together.
 _RELATED = 0.4
 # Detail is compared in this many of the coarsest bands, where it stands highest above the noise.
 _COARSE = 3
 _WEIGHTS = BAND_AVERAGES[:, :_COARSE].mean(axis=1)
+_COSINES = (np.kron(*[opponent_axes(SIDE)] * 2).T * np.sqrt(_WEIGHTS))[:, _WEIGHTS > 0].astype("f")
 
 
 def order_by_likeness(blocks: NDArray) -> list[int]:
@@ -40,11 +42,10 @@ def related_runs(blocks: NDArray, noise: NDArray) -> list[slice]:
 
 def _likeness(blocks: NDArray, noise: NDArray) -> NDArray:
     """C×C: the size of the correlation between the channels' detail, without the noise."""
-    centred = blocks - blocks.mean(axis=(2, 3), keepdims=True)
-    units = np.abs(centred).max(axis=(1, 2, 3)).astype(float)[:, None, None] + 1e-30
-    cosines = cosine_transform((centred / units[..., None]).astype(np.float32))
-    detail = cosines.reshape(*blocks.shape[:2], -1)[..., _WEIGHTS > 0]
-    detail = detail * np.sqrt(_WEIGHTS[_WEIGHTS > 0], dtype=float)
+    # Without their level, float32 resolves faint detail on a high pedestal.
+    detail = (blocks - blocks[..., :1, :1]).reshape(*blocks.shape[:2], -1) @ _COSINES
+    units = np.abs(detail).max(axis=(1, 2), keepdims=True).astype(float) + 1e-30
+    detail = detail / units
     power, noise = np.square(detail).sum(axis=2), (noise / units**2).mean(axis=2)
     # Every block with detail has one vote, so that a few strong edges do not decide.
     votes = 1 / (power.mean(axis=0) + 4 * noise.mean(axis=0) + 1e-12)

@@ -26,6 +26,7 @@ _LONE_CHANNEL = 0.2
 _QUIET = 0.3
 # Broad, faint things show in the means of cells of this side.
 _CELL = 4
+_BAND = 24 * _CELL
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,35 +42,50 @@ class Safeguard(Stage):
     reach, alignment = 2 * _CELL, _CELL
 
     def apply(self, piece: Piece) -> None:
-        problem, levels = piece.problem, self.noise.levels
-        removed = piece.samples - problem.operator.apply(piece.scene)
-        if problem.weights is not None:
-            removed *= problem.weights > 0
-        if self.ceiling is not None:
-            removed *= piece.samples < self.ceiling[:, None, None]
-        scales = (self.allowance * levels.scales[:, None, None]).astype(removed.dtype)
-        relative = removed / scales
-        if levels.field is not None:
-            relative /= np.maximum(
-                levels.by_place(*piece.positions()), _QUIET * self.noise.typical_field
+        explained, height = piece.problem.operator.apply(piece.scene), piece.samples.shape[1]
+        limits = _most_power(self.noise, 1), _most_power(self.noise, _CELL)
+        suspect, changes = np.zeros(piece.samples.shape[1:], bool), []
+        # A band at a time stays in cache, and most bands have nothing to spare.
+        for top in range(0, height, _BAND):
+            first = max(top - self.reach, 0)
+            rows, own = (
+                slice(first, top + _BAND + self.reach),
+                slice(top - first, top - first + _BAND),
             )
-        if levels.follows_tone:
-            relative /= Curve(levels.tones, levels.curve, bounded=True)(piece.samples - removed / 2)
-
-        fine = _suspicion(relative, _most_power(self.noise, 1), _LONE_CHANNEL)
-        broad = _suspicion(halved(halved(relative)), _most_power(self.noise, _CELL))
-        if broad is not None:
-            height, width = removed.shape[1:]
-            broad = enlarged(broad, ((height + 1) // 2, (width + 1) // 2), ALL, ALL)
-            broad = enlarged(broad, (height, width), ALL, ALL)
-        shares = [share[problem.observed_core] for share in (fine, broad) if share is not None]
-        piece.suspect_pixels = int(np.sum(np.max(shares, axis=0) > 0.5)) if shares else 0
-        if self.spares and broad is not None:
+            removed = piece.samples[:, rows] - explained[:, rows]
+            fine, broad = _suspicions(self._relative(piece, rows, removed), *limits)
+            if fine is None and broad is None:
+                continue
+            fine, broad = (
+                np.zeros_like(removed[:1]) if each is None else each for each in (fine, broad)
+            )
+            suspect[top : top + _BAND] = np.maximum(fine, broad)[0, own] > 0.5
             # What is broad comes back without most of its noise.
             change = broad * _window_sums(removed) / 9
-            piece.scene, removed = piece.scene + change, removed - change
-        if self.spares and fine is not None:
-            piece.scene = piece.scene + fine * removed
+            changes.append((top, (change + fine * (removed - change))[:, own]))
+        piece.suspect_pixels = int(suspect[piece.problem.observed_core].sum())
+        if self.spares and changes:
+            piece.scene = piece.scene.copy()
+            for top, change in changes:
+                piece.scene[:, top : top + _BAND] += change
+
+    def _relative(self, piece: Piece, rows: slice, removed: NDArray) -> NDArray:
+        """What was `removed` from these rows, in deviations. Both become 0 without data."""
+        levels, samples, weights = self.noise.levels, piece.samples[:, rows], piece.problem.weights
+        if weights is not None:
+            removed *= weights[:, rows] > 0
+        if self.ceiling is not None:
+            removed *= samples < self.ceiling[:, None, None]
+        relative = removed * (1 / (self.allowance * levels.scales[:, None, None])).astype(
+            removed.dtype
+        )
+        if levels.field is not None:
+            down, along = piece.positions()
+            field = levels.by_place(down[rows], along)
+            relative /= np.maximum(field, _QUIET * self.noise.typical_field)
+        if levels.follows_tone:
+            relative /= Curve(levels.tones, levels.curve, bounded=True)(samples - removed / 2)
+        return relative
 
 
 class Spare(Stage):
@@ -94,6 +110,15 @@ def _most_power(noise: NoiseModel, side: int) -> float:
     return variance * (1 + 2 * np.sqrt(_RARITY / independent) + 2 * _RARITY / independent)
 
 
+def _suspicions(relative: NDArray, *limits: float) -> tuple[NDArray | None, NDArray | None]:
+    """By the pixels, and by the cells."""
+    (height, width), broad = relative.shape[1:], _suspicion(halved(halved(relative)), limits[1])
+    if broad is not None:
+        broad = enlarged(broad, ((height + 1) // 2, (width + 1) // 2), ALL, ALL)
+        broad = enlarged(broad, (height, width), ALL, ALL)
+    return _suspicion(relative, limits[0], _LONE_CHANNEL), broad
+
+
 def _suspicion(relative: NDArray, most: float, lone_weight: float = 1.0) -> NDArray | None:
     """1×H×W: 0 up to that power, and 1 from twice as much. None if 0 throughout."""
     power, limit = _window_sums(np.square(relative)), 9 * float(most)
@@ -108,8 +133,9 @@ def _suspicion(relative: NDArray, most: float, lone_weight: float = 1.0) -> NDAr
 
 def _window_sums(planes: NDArray) -> NDArray:
     for _ in range(2):
-        sums = planes.copy(order="K")
-        sums[:, 1:] += planes[:, :-1]
+        sums = np.empty_like(planes)
+        np.add(planes[:, :-1], planes[:, 1:], out=sums[:, 1:])
+        sums[:, 0] = planes[:, 0]
         sums[:, :-1] += planes[:, 1:]
         planes = sums.swapaxes(1, 2)
     return planes

@@ -199,7 +199,9 @@ def test_enlarged_noise(clean, random, method):
 
 
 def test_grain_in_one_part_goes_and_the_rest_stays(scene, random):
-    clean = ndimage.gaussian_filter(0.8 * scene("balls", slice(20, 180), slice(20, 212)), (1.5, 1.5, 0))
+    clean = ndimage.gaussian_filter(
+        0.8 * scene("balls", slice(20, 180), slice(20, 212)), (1.5, 1.5, 0)
+    )
     distance = np.hypot(*(np.indices(clean.shape[:2]) - 60))
     grain = 0.12 * (distance < 40)[..., None] * random.normal(size=(*distance.shape, 1))
     noisy = from_fractions(clean * (1 + grain), np.uint8)

@@ -49,7 +49,7 @@ def measure_noise(
     """The survey holds the channels in that `order`, and `ends` the picture's C×2 extremes."""
     if readings is None:
         # A picture too small to tell noise from detail is taken to have none.
-        return [_without_noise(order, ends, np.empty((len(order), 0)))]
+        return [_without_noise(order, ends, survey.blocks)]
     runs = [slice(0, len(order))]
     if form.is_apart and not form.is_uniform:
         runs = [slice(channel, channel + 1) for channel in range(len(order))]
@@ -65,10 +65,10 @@ def measure_noise(
 def _model(
     survey: Survey, readings: Readings, channels: list[int], ends: NDArray, form: NoiseForm
 ) -> NoiseModel:
-    varies = np.ptp(survey.blocks, axis=(2, 3)) > 0
+    varies = readings.confidence > 0
     is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
     if is_blank or not (presence := readings.presence):
-        return _without_noise(channels, ends, _activity(survey.blocks))
+        return _without_noise(channels, ends, survey.blocks[:, varies.any(axis=0)])
     # Even noise that was cut off is weaker near black and white, but follows no curve.
     kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind
     if readings.is_partial and kind != "poisson" and not form.is_uniform:
@@ -80,7 +80,7 @@ def _model(
     deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
     if sigma <= _faintest(ends):
-        return _without_noise(channels, ends, _activity(survey.blocks))
+        return _without_noise(channels, ends, survey.blocks[:, varies.any(axis=0)])
 
     spectrum, cuts = _spectrum(readings), None
     tones = survey.blocks.mean(axis=(2, 3), dtype=float)
@@ -92,8 +92,9 @@ def _model(
 
     # The weights are to suit the places where the noise is.
     counted = varies.any(axis=0) & (deviations > _QUIET * sigma).any(axis=0)
-    detail = (survey.blocks - tones[..., None, None]) * (sigma / deviations)[..., None, None]
-    detail = detail[:, counted].astype(survey.blocks.dtype)
+    detail = survey.blocks[:, counted]
+    detail -= detail.mean(axis=(2, 3), keepdims=True)
+    detail *= (sigma / deviations[:, counted, None, None]).astype(detail.dtype)
     is_independent = np.allclose(spectrum[0], spectrum[-1], rtol=0.3)
     turns = form.may_turn_colours and np.ptp(levels.scales) and is_independent
     rotation = _towards_grey(detail) if turns else None
@@ -114,15 +115,16 @@ def _model(
     )
 
 
-def _without_noise(channels: list[int], ends: NDArray, activity: NDArray) -> NoiseModel:
+def _without_noise(channels: list[int], ends: NDArray, blocks: NDArray) -> NoiseModel:
     sigma, axes = _faintest(ends), len(channels)
+    activity = np.full((axes, 1), np.ptp(ends) ** 2 / 100)
     return NoiseModel(
         channels=tuple(channels),
         is_present=False,
         sigma=sigma,
         levels=Levels.even(sigma, axes),
         spectrum=np.full((axes, BANDS), sigma**2),
-        activity=activity if activity.size else np.full((axes, 1), np.ptp(ends) ** 2 / 100),
+        activity=_activity(blocks - blocks[..., :1, :1]) if blocks.size else activity,
         contrast=math.inf,
     )
 
@@ -146,8 +148,7 @@ def _spectrum(readings: Readings) -> NDArray:
 
 def _activity(blocks: NDArray) -> NDArray:
     """On each opponent axis, the mean power of the coarser cosines in each block's quarters."""
-    half, detail = SIDE // 2, blocks - blocks.mean(axis=(2, 3), keepdims=True)
-    axes = mix_channels(opponent_axes(len(blocks)), detail[:, detail.any(axis=(0, 2, 3))])
+    half, axes = SIDE // 2, mix_channels(opponent_axes(len(blocks)), blocks)
     quarters = axes.reshape(len(axes), -1, 2, half, 2, half).swapaxes(3, 4)
     cosines = cosine_transform(quarters.reshape(len(axes), -1, half, half))
     radius = np.hypot(*np.indices((half, half)))
