@@ -61,7 +61,7 @@ def denoise(
     >>> clean = denoise(noisy, refine=True).image
     """
     chosen = _without_kernel("denoise", _settings(preset, settings))
-    return _restore(Argument.of(image, channel_axis, mask), chosen, NOISE, tile, jobs)
+    return _restore(image, mask, channel_axis, chosen, NOISE, tile, jobs)
 
 
 @showing(DeblurringKeywords)
@@ -90,7 +90,7 @@ def deblur(
         for note in notes:
             warnings.warn(note, stacklevel=2)
         degradation = blurring(given)
-    return _restore(Argument.of(image, channel_axis, mask), chosen, degradation, tile, jobs)
+    return _restore(image, mask, channel_axis, chosen, degradation, tile, jobs)
 
 
 @showing(SolvingKeywords)
@@ -112,7 +112,7 @@ def inpaint(
     >>> whole = inpaint(scratched, scratches).image
     """
     chosen = _without_kernel("inpaint", _settings(preset, settings))
-    return _restore(Argument.of(image, channel_axis, mask), chosen, GAPS, tile, jobs)
+    return _restore(image, mask, channel_axis, chosen, GAPS, tile, jobs)
 
 
 def add_noise(
@@ -167,12 +167,15 @@ def energy(
 
 
 def _restore(
-    argument: Argument,
+    image: ArrayLike,
+    mask: ArrayLike | None,
+    channel_axis: int | None,
     settings: Settings,
     degradation: Degradation,
     tile: int | None,
     jobs: int | None,
 ) -> Result:
+    argument = Argument.of(image, channel_axis, mask, inverted=bool(settings.invert_mask))
     result = restore(argument.observation, settings, degradation, execution=_execution(tile, jobs))
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=3)

@@ -17,6 +17,7 @@ from elastica_cli.restore.source import checked_samples
 
 # Modes whose bands are not measurements, and what they become. Lower case is premultiplied.
 _PLAIN_MODES = {"P": "RGB", "PA": "RGBA", "RGBa": "RGBA", "La": "LA"}
+_PAINTED_MODES = {"RGB", "RGBA", "LA", *_PLAIN_MODES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,12 @@ class Argument:
 
     @classmethod
     def of(
-        cls, image: ArrayLike, channel_axis: int | None = None, mask: ArrayLike | None = None
+        cls,
+        image: ArrayLike,
+        channel_axis: int | None = None,
+        mask: ArrayLike | None = None,
+        *,
+        inverted: bool = False,
     ) -> Argument:
         alpha, pillow = None, sys.modules.get("PIL.Image")
         table = None
@@ -40,7 +46,9 @@ class Argument:
         samples = checked_samples(_channels_last(np.asarray(image), channel_axis))
         _warn_of_misreading(samples, axis_is_named=channel_axis is not None)
         is_masked, marks = isinstance(image, np.ma.MaskedArray), None
-        if mask is not None:
+        if pillow and isinstance(mask, pillow.Image) and mask.mode in _PAINTED_MODES:
+            marks = _painted(mask, samples, alpha, inverted=inverted)
+        elif mask is not None:
             marks = np.asarray(mask)
             marks = _channels_last(marks, channel_axis) if marks.ndim == 3 else marks
         observation = Observation(
@@ -51,6 +59,7 @@ class Argument:
             else None,
             visible=None if alpha is None else alpha > 0,
             quantisation=None if table is None else np.reshape(table, (8, 8)),
+            alpha=alpha,
         )
         return cls(observation, -1 if channel_axis is None else channel_axis, alpha, is_masked)
 
@@ -74,6 +83,17 @@ def _pixels_and_alpha(image: Any) -> tuple[NDArray, NDArray | None]:
         image = image.convert("RGBA" if image.has_transparency_data else _PLAIN_MODES[image.mode])
     pixels = np.asarray(image)
     return (pixels[..., :-1], pixels[..., -1]) if image.mode in ("LA", "RGBA") else (pixels, None)
+
+
+def _painted(mask: Any, samples: NDArray, alpha: NDArray | None, *, inverted: bool) -> NDArray:
+    """A Pillow image with colour or transparency is read as its file would be."""
+    from elastica_cli.files.images.picture import Page, Storage
+    from elastica_cli.files.mask_reading import read_mask
+
+    colours, opacity = _pixels_and_alpha(mask)
+    page = Page(colours, opacity, storage=Storage(lossy=mask.format == "JPEG"))
+    picture = Page(np.atleast_3d(samples), alpha)
+    return read_mask(page, picture, is_array=False, inverted=inverted).marks
 
 
 def _channels_last(array: NDArray, axis: int | None) -> NDArray:

@@ -4,6 +4,12 @@ DESCRIPTIONS = {
     "strength": "Factor on the automatic smoothing.  [default: 1]",
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
     "max_blur": "The longest blur to look for, in pixels.  [default: found from the image]",
+    "invert_mask": "Fill what the mask leaves unmarked.",
+    "grow": "Widen the gaps by this many pixels.  [default: 0]",
+    "no_data": "Samples of this value, in the file's units, are gaps.  [default: the file's tag]",
+    "holes_only": "For inpaint: leave the gaps that reach the picture's edge.",
+    "bridges": "Carry edges across gaps of any width (far), or up to 40 pixels (near).  "
+    "[default: far; near if by hand]",
     "sigma": "Noise level as a fraction of full scale: 0.06 or 15/255.  [default: measured]",
     "noise": "Noise that is even (gaussian) or grows with the light (poisson).  [default: auto]",
     "outliers": "Hot, dead and salt-and-pepper samples.  [default: auto; keep if by hand]",

@@ -31,6 +31,11 @@ class SolvingKeywords(EnergyKeywords, total=False):
     """With those of the solver."""
 
     refine: bool | None
+    invert_mask: bool | None
+    grow: int | None
+    no_data: Number
+    holes_only: bool | None
+    bridges: Literal["far", "near"] | None
     solver: Literal["fast", "splitting"] | None
     tol: Number
     stop_norm: Literal["rms", "l2", "max"] | None

@@ -23,6 +23,7 @@ CHOICES = {
     "banding": ("auto", "remove", "keep"),
     "mosaic": ("auto", "bayer", "none"),
     "channel_order": ("likeness", "file"),
+    "bridges": ("far", "near"),
     "solver": ("fast", "splitting"),
     "stop_norm": ("rms", "l2", "max"),
     "init": ("observed", "zero"),
@@ -36,12 +37,13 @@ NOISE_KEYS = (
     *("sigma", "noise", "noise_model", "outliers", "fireflies", "banding", "mosaic"),
     *("channel_order", "strength", "safeguard", *RECORD_KEYS),
 )
-SWITCHES = ("refine", "safeguard")
+GAP_KEYS = ("invert_mask", "grow", "no_data", "holes_only", "bridges")
+SWITCHES = ("refine", "safeguard", "invert_mask", "holes_only")
 
 # The value of `kernel` that asks for an estimate.
 AUTO_KERNEL = "auto"
 
-_MAY_BE_ZERO = ("beta", "tol")
+_MAY_BE_ZERO = ("beta", "tol", "grow")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -75,6 +77,11 @@ class Settings:
     gamma1: float | None = None
     gamma2: float | None = None
     init: str | None = None
+    invert_mask: bool | None = None
+    grow: int | None = None
+    no_data: float | None = None
+    holes_only: bool | None = None
+    bridges: str | None = None
     kernel: str | None = None
     max_blur: float | None = None
     chosen_sigma: float | None = None
@@ -155,13 +162,17 @@ def parse_value(key: str, value: object) -> Any:
         if not isinstance(value, str) or not value.strip():
             raise SettingsError(f"{key}: {value!r} is not a file name or a shape like gaussian:2")
         return AUTO_KERNEL if is_auto_kernel(value) else value
+    if key == "no_data" and str(value).strip().lower() == "nan":
+        return None  # NaN is always a gap.
     number = parse_number(key, value)
+    if key == "no_data":
+        return number
     if number < 0 or (number == 0 and key not in _MAY_BE_ZERO):
         bound = "0 or more" if key in _MAY_BE_ZERO else "above 0"
         raise SettingsError(f"{key}: must be {bound}, not {number:g}")
     if key == "max_blur" and not 1 <= number <= MAX_KERNEL_SIDE:
         raise SettingsError(f"{key}: must be from 1 to {MAX_KERNEL_SIDE} pixels, not {number:g}")
-    if key == "max_iter":
+    if key in ("max_iter", "grow"):
         if not number.is_integer():
             raise SettingsError(f"{key}: must be a whole number, not {number:g}")
         return int(number)

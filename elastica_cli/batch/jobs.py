@@ -43,6 +43,8 @@ class Job:
     mask: Path | None = None
     products: tuple[tuple[str, Path], ...] = ()
     """The role and path of each further file, where one input gives many."""
+    copies: tuple[tuple[Path, Path], ...] = ()
+    """Files beside the input that go with the output, and where to."""
     skip: bool = False
     fault: str | None = None
     """Why the job is known to fail before it starts."""
@@ -64,7 +66,7 @@ class Job:
         """What the job writes besides the image, by role."""
         roles = {"log": self.log, "plot": self.plot, "preset": self.preset}
         roles |= {"kernel": self.kernel, "preset's kernel": self.preset_kernel}
-        roles |= dict(self.products)
+        roles |= dict(self.products) | {f"{path.suffix} file": path for _, path in self.copies}
         return {role: path for role, path in roles.items() if path is not None}
 
     def title(self, pages: int) -> str:
@@ -74,7 +76,8 @@ class Job:
     def with_absolute_paths(self) -> Job:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         paths: dict[str, Any] = {k: v.absolute() for k, v in values.items() if isinstance(v, Path)}
-        return replace(self, **paths)
+        copies = tuple((source.absolute(), target.absolute()) for source, target in self.copies)
+        return replace(self, **paths, copies=copies)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ _EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
 @shared.folder
 @shared.reference
 @setting_options.kernel
-@setting_options.settings(without=["model"])
+@setting_options.settings(without=["model", "invert_mask", "grow", "holes_only"])
 @shared.encoding
 @shared.overwrite
 @shared.dry_run

@@ -110,7 +110,8 @@ reference = _path(
 mask = _path(
     "--mask",
     metavar="FILE",
-    help="White marks what has no data and is filled in; a folder is matched by name.",
+    help="What to fill in: white on black, strokes on transparency, or a copy painted over or "
+    "erased. A folder is matched by name.",
 )
 
 observed = _path(

@@ -71,6 +71,7 @@ def request_of(
         **_matching(PathRequest, options),
         kernel_file=None if kernel is None or estimates or is_shape(kernel) else kernel,
         estimates_kernel=estimates,
+        takes_mask="mask" in options,
         with_log=with_log,
     )
 

@@ -29,10 +29,12 @@ def setting(key: str) -> Decorator:
     """Numbers stay text here, so that flags and presets go through one parser."""
     flag, help = f"--{key.replace('_', '-')}", DESCRIPTIONS[key]
     if key in SWITCHES:
-        return click.option(f"{flag}/--no-{key}", default=None, help=help)
+        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=help)
     if key in CHOICES:
         return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
-    metavar = {"max_iter": "N", "max_blur": "PIXELS"}.get(key, "NUMBER")
+    metavar = {"max_iter": "N", "max_blur": "PIXELS", "grow": "PIXELS", "no_data": "VALUE"}.get(
+        key, "NUMBER"
+    )
     return click.option(flag, metavar=metavar, help=help)
 
 

@@ -9,7 +9,7 @@ from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.model.blur import blur, check_kernel_fits
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.energy import Energy, energy
-from elastica_cli.model.samples import to_fractions
+from elastica_cli.model.samples import size_in_words, to_fractions
 from elastica_cli.restore.degradations import blurring_or_noise
 from elastica_cli.restore.observation import Observation, union
 from elastica_cli.restore.plan.resolved import model_by_hand
@@ -33,7 +33,9 @@ def evaluate(
         observation = Observation.of(observed)
         data = np.atleast_3d(to_fractions(observation.samples))
         if data.shape != image.shape:
-            raise ImageError(f"its shape {image.shape} is not the observed image's, {data.shape}")
+            raise ImageError(
+                f"it is {size_in_words(image.shape)}, but the observed image is {size_in_words(data.shape)}"
+            )
         if kernel is not None:
             check_kernel_fits(kernel, image.shape)
         residual = (image if kernel is None else blur(image, kernel, model.boundary)) - data

@@ -65,7 +65,8 @@ def parse_kernel_text(text: str) -> NDArray:
     if error := _SPREADSHEET_ERROR.search(text):
         number = text.count("\n", 0, error.start()) + 1
         raise SettingsError(f"line {number}: {error[0]} is a spreadsheet error; put a number there")
-    lines = _without_title(_lines_with_numbers(text))
+    every_line = _lines_with_numbers(text)
+    lines = _without_title(every_line)
     separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), " ")
     if separator == "\t" and any(re.search(r",\s*\t|\t\s*,", line) for line in lines.values()):
         separator = ","
@@ -76,7 +77,13 @@ def parse_kernel_text(text: str) -> NDArray:
             "use points for decimals, or spaces between columns"
         )
     first, width = next((number, len(cells)) for number, cells in rows.items())
+    if titles := [number for number in every_line if number < first]:
+        _check_is_no_row(titles[-1], every_line[titles[-1]], width)
     for number, cells in rows.items():
+        if "" in cells:
+            raise SettingsError(
+                f"line {number}, cell {cells.index('') + 1} is empty; put a 0 there"
+            )
         if len(cells) != width:
             raise SettingsError(
                 f"line {number} has {len(cells)} cells but line {first} has {width}; "
@@ -103,7 +110,7 @@ def _read_weights(path: Path) -> NDArray:
     if len(picture.pages) > 1 or page.samples.shape[2] not in (1, 3):
         raise SettingsError("a kernel must be one grey or RGB picture, or one 2-D array")
     weights = page.samples.mean(axis=2, dtype=np.float64)
-    return weights if page.alpha is None else weights * page.alpha.reshape(weights.shape)
+    return weights if page.alpha is None or page.storage.premultiplied else weights * page.alpha
 
 
 def _lines_with_numbers(text: str) -> dict[int, str]:
@@ -135,10 +142,22 @@ def _is_title(line: str) -> bool:
     return 2 * len(words) > len(cells) or (bool(words) and bool(_WORD.match(cells[0])))
 
 
+def _check_is_no_row(number: int, title: str, width: int) -> None:
+    """A line with the numbers for a row is one, though a word stands before them or for one."""
+    word, *others = re.findall(r"[^\s,;\"]+", title)
+    if others and len(others) in (width - 1, width) and all(map(_NUMBER.fullmatch, others)):
+        raise SettingsError(
+            f"line {number}, cell 1: {word!r} stands in a row of numbers; "
+            "delete it, or start a title with #"
+        )
+
+
 def _cells(number: int, line: str, separator: str) -> list[str]:
     if len(line) > 100 * MAX_KERNEL_SIDE:
         raise SettingsError(f"line {number} is too long; the limit is {MAX_KERNEL_SIDE} numbers")
-    if separator in " \t":
+    if separator == "\t" and " " not in line:
+        cells = [cell.strip('"') for cell in line.split("\t")]
+    elif separator in " \t":
         cells = [cell.strip('"') for cell in line.split()]
     else:
         try:

@@ -1,8 +1,8 @@
-"""Which samples a mask file marks."""
+"""A mask file beside its picture: the marks for each page, and what is to be said of them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,54 +12,93 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page, Picture
+from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
 from elastica_cli.model.samples import full_scale
-from elastica_cli.restore.observation import checked_mask
 
-# Of the mask's brightest paint. A JPEG's ripples stay below it, and a soft brush's rim is taken.
-_PAINTED = 0.25
+# A mask that leaves less than this share may be the wrong way round.
+_LITTLE_LEFT = 0.4
 
 
 class Masks(Sequence):
-    """A mask for each page of a picture, from a file with as many pages or with one for all."""
+    """A mask for each page of a picture, from a file with as many pages or with one for all.
 
-    def __init__(self, path: Path, mask: Picture, picture: Picture) -> None:
-        self._path, self._mask, self._outlines = path, mask, picture.outlines
+    `lines` and `warnings` say how the pages that were asked for were read.
+    """
+
+    def __init__(self, path: Path, mask: Picture, picture: Picture, *, inverted: bool) -> None:
+        self._path, self._mask, self._pages, self._inverted = path, mask, picture.pages, inverted
         if len(mask.pages) not in (1, len(self)):
             raise ImageError(f"{path} has {len(mask.pages)} pages, but the input {len(self)}")
+        # One mask for all was drawn on the first page.
+        shapes = [outline.shape for outline in picture.outlines]
+        self._drawn_on = [
+            shapes.index(s) if len(mask.pages) == 1 else n for n, s in enumerate(shapes)
+        ]
+        self._marks = LazySequence(self._read, range(len(self)))
+        self._shares: dict[int, float] = {}
+        self._ways: dict[str, None] = {}
+        self.warnings: dict[str, None] = {}
 
     def __len__(self) -> int:
-        return len(self._outlines)
+        return len(self._pages)
 
     def __getitem__(self, index: Any) -> Any:
-        shape, mask = self._outlines[index].shape, self._mask.pages[index % len(self._mask.pages)]
+        return self._marks[self._drawn_on[index]]
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        ways, share = " or ".join(self._ways), 100 * np.mean(list(self._shares.values()))
+        return (f"read the mask {self._path} as {ways}; it marks {share:.3g}%",)
+
+    def _read(self, index: int) -> NDArray:
+        # It needs SciPy, whose import a run without a mask must not wait for.
+        from elastica_cli.files.mask_reading import read_mask
+
+        mask, is_array = self._mask.pages[index % len(self._mask.pages)], self._mask.format == "npy"
         try:
-            marks = checked_mask(
-                mask.samples if self._mask.format == "npy" else _painted(mask), shape
+            reading = read_mask(
+                mask, self._pages[index], is_array=is_array, inverted=self._inverted
             )
         except ImageError as error:
-            raise ImageError(f"{self._path}: {error}") from None
-        if marks.all():
-            raise ImageError(f"{self._path} covers everything, which leaves nothing to fill from")
-        return marks
+            raise ImageError(f"mask {self._path}: {error}") from None
+        gaps = reading.marks != self._inverted
+        if gaps.all():
+            raise ImageError(
+                f"mask {self._path} covers everything, which leaves nothing to fill from"
+            )
+        self._shares[index], self._ways[reading.how] = float(gaps.mean()), None
+        self.warnings |= dict.fromkeys(f"mask {self._path}: {doubt}" for doubt in reading.doubts)
+        if _leaves_only_strokes(gaps):
+            mend = "drop" if self._inverted else "add"
+            warning = "marks everything but a few strokes or patches; if those are the gaps,"
+            self.warnings[f"mask {self._path} {warning} {mend} --invert-mask"] = None
+        return reading.marks
 
 
-def made_opaque(picture: Picture, masks: Sequence[NDArray | None]) -> Picture:
-    """What is filled in should show. Without a mask, that is what was fully transparent."""
-    if picture.pages[0].alpha is None:
+def _leaves_only_strokes(gaps: NDArray) -> bool:
+    """Samples that are left at random have no more neighbours left than any other sample."""
+    left = np.asarray(~gaps.any(axis=2))
+    if not 0 < left.mean() < _LITTLE_LEFT or min(left.shape) < 2:
+        return False
+    pairs = [left[1:] & left[:-1], left[:, 1:] & left[:, :-1]]
+    pairs += [left[1:, 1:] & left[:-1, :-1], left[1:, :-1] & left[:-1, 1:]]
+    return bool(np.mean([pair.mean() for pair in pairs]) > left.mean() * (2 * left.mean() + 0.1))
+
+
+def made_opaque(picture: Picture, filled: Callable[[int], NDArray | None]) -> Picture:
+    """What is `filled` in on each page should show, and count as data."""
+    if picture.pages[0].alpha is None and picture.pages[0].valid is None:
         return picture
 
-    def opaque(page: Page, mask: NDArray | None) -> Page:
+    def opaque(number: int) -> Page:
+        page = picture.pages[number]
+        if (gaps := filled(number)) is None:
+            return page
+        if page.valid is not None:
+            page = replace(page, valid=page.valid | gaps.any(axis=2))
         if page.alpha is None:
             return page
-        filled = page.alpha == 0 if mask is None else mask.any(axis=2)
         full = np.array(full_scale(page.alpha.dtype)).astype(page.alpha.dtype)
-        return replace(page, alpha=np.where(filled, full, page.alpha))
+        return replace(page, alpha=np.where(gaps.any(axis=2), full, page.alpha))
 
-    return replace(picture, pages=tuple(map(opaque, picture.pages, masks)))
-
-
-def _painted(mask: Page) -> NDArray:
-    paint = np.nan_to_num(mask.samples.max(axis=2).astype(np.float32))
-    if mask.alpha is not None:
-        paint *= mask.alpha
-    return paint > max(_PAINTED * paint.max(), 0)
+    return replace(picture, pages=LazySequence(opaque, kinds_of(picture.pages)))

@@ -58,7 +58,9 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
     removed = before - after
     reach = float(np.percentile(np.abs(removed) * opacity, 99.5))
     gain = min(max(round(0.5 / reach), 1), 100) if reach > 1e-9 else 1
-    panels = {"Input": before, "Result": after, f"Removed, ×{gain}": 0.5 + gain * removed}
+    change = "Removed" if result.filled is None and result.kernel is None else "Changed"
+    change = "Filled in" if result.filled is not None and not result.noise else change
+    panels = {"Input": before, "Result": after, f"{change}, ×{gain}": 0.5 + gain * removed}
     for axis, (name, image) in zip(axes, panels.items(), strict=True):
         axis.imshow(over_white(image, opacity), interpolation="nearest")
         axis.set_title(name)

@@ -13,6 +13,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.files.text import decode_text, read_limited
 from elastica_cli.limits import MAX_PRESET_BYTES
 from elastica_cli.settings import (
+    GAP_KEYS,
     RECORD_KEYS,
     Settings,
     canonical_key,
@@ -26,7 +27,7 @@ VERSION = 3
 # The version that brought each later key. A preset is saved as the oldest that has all its keys.
 _VERSION_OF_KEY = {
     **dict.fromkeys(("noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS), 2),
-    **dict.fromkeys(("fireflies", "banding", "channel_order", "safeguard"), 3),
+    **dict.fromkeys(("fireflies", "banding", "channel_order", "safeguard", *GAP_KEYS), 3),
 }
 
 _FORM = "write one setting per line, like `alpha: 0.01`"

@@ -8,6 +8,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.model.resampling import enlarged, halved
+
 # The furthest that a line is followed from a pixel, each way.
 BRIDGE_REACH = 40
 _DIRECTIONS, _STRIDES = 32, 12
@@ -18,17 +20,37 @@ _BEYOND = 3
 # In units of the image's deviation: a mismatch that does not matter, and one that is no better
 # than the guess that was there.
 _SMALL_MISMATCH, _LARGE_MISMATCH = 0.04, 1.0
+# A line counts double if its ends differ from the rim this many times as much as from each other.
+_RARE = 10
+_MOST_PIXELS = 20_000
 
 
-def bridged(planes: NDArray, missing: NDArray, deviation: float) -> NDArray:
-    """Each pixel becomes a mean over the lines through it, by how well their known ends agree."""
+def bridge_in_place(planes: NDArray, missing: NDArray, deviation: float) -> None:
+    """Across the whole gap. A large one is bridged in a smaller copy, to bound the time."""
+    if missing.sum() <= _MOST_PIXELS:
+        bridged(planes, missing, deviation, far=True)
+        return
+    small, everywhere = halved(planes), slice(None)
+    before = small.copy()
+    bridge_in_place(small, halved(missing[None].astype(np.float32))[0] > 0, deviation)
+    planes += missing * enlarged(
+        small - before, (len(missing), missing.shape[1]), everywhere, everywhere
+    )
+
+
+def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = False) -> NDArray:
+    """Each pixel becomes a mean over the lines through it, by how well their known ends agree.
+
+    If `far`, lines of any length count, and the more the less their colour is that of the gap's rim.
+    """
     from scipy import ndimage
 
     if missing.all():
         return planes
     depth = ndimage.distance_transform_edt(missing).astype(np.float32)
     wide = ndimage.maximum_filter(depth, 7) > _NARROW
-    pixels = np.array(np.nonzero(wide & missing & (depth < BRIDGE_REACH / 2)))
+    reach = sum(missing.shape) if far else BRIDGE_REACH
+    pixels = np.array(np.nonzero(wide & missing & (depth < reach / 2)))
     if not pixels.size:
         return planes
     last = np.array(missing.shape)[:, None] - 1
@@ -40,21 +62,26 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float) -> NDArray:
     def end(direction: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """The distance to the first known pixel (or infinity), its colour, and that beyond."""
         distance = np.zeros(pixels.shape[1], np.float32)
-        for _ in range(_STRIDES):
+        for _ in range(_STRIDES * (1 + far)):
             distance += depth[nearest(direction * distance)]
         place, further = nearest(direction * distance), nearest(direction * (distance + _BEYOND))
-        found = ~missing[place] & (distance <= BRIDGE_REACH)
+        found = ~missing[place] & (distance <= reach)
         return np.where(found, distance, np.inf), planes[:, *place], planes[:, *further]
 
-    total = planes[:, *pixels].astype(float)
-    weights = np.ones(pixels.shape[1])
-    for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
+    usual = np.median(planes[:, ~missing], axis=1, keepdims=True) if far else 0
+    directions = _DIRECTIONS * (1 + far)
+    total, weights = planes[:, *pixels].astype(float), np.ones(pixels.shape[1])
+    for angle in np.arange(directions) * np.pi / directions:
         direction = np.array([[np.sin(angle)], [np.cos(angle)]], np.float32)
         (ahead, first, past_first), (behind, second, past_second) = end(direction), end(-direction)
         steps = np.square([first - second, past_first - first, past_second - second])
         mismatch = steps.mean(axis=(0, 1)) / deviation**2 + _SMALL_MISMATCH**2
-        weight = (_LARGE_MISMATCH**2 / mismatch * 10 / (ahead + behind)) ** 2 / _DIRECTIONS
-        ahead, behind = np.minimum([ahead, behind], BRIDGE_REACH)
+        weight = (_LARGE_MISMATCH**2 / mismatch * 10 / (ahead + behind)) ** 2 / directions
+        if far:
+            # Two ends of a pole agree for a reason. Two points of the sky around it always do.
+            rarity = np.mean((first - usual) * (second - usual), axis=0).clip(0) / deviation**2
+            weight *= 1 + (rarity / mismatch / _RARE) ** 2
+        ahead, behind = np.minimum([ahead, behind], reach)
         total += weight * (first * behind + second * ahead) / (ahead + behind)
         weights += weight
     planes[:, *pixels] = total / weights

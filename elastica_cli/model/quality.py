@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.model.samples import bands, full_scale, to_fractions
+from elastica_cli.model.samples import bands, full_scale, size_in_words, to_fractions
 
 _WINDOW = 7
 
@@ -44,7 +44,7 @@ def ssim(image: NDArray, reference: NDArray) -> float:
 def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
     """The range that the image is clipped to: [0, 1], unless the reference has other units."""
     if image.shape != reference.shape:
-        sizes = ("×".join(map(str, array.shape)) for array in (reference, image))
+        sizes = (size_in_words(array.shape) for array in (reference, image))
         raise ImageError("the reference is {}, but the image is {}".format(*sizes))
     in_range = reference.min() >= 0 and reference.max() <= full_scale(reference.dtype)
     return (0, 1) if in_range else (-math.inf, math.inf)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
@@ -37,6 +39,24 @@ def from_fractions(fractions: NDArray, dtype: DTypeLike) -> NDArray:
         band = np.multiply(fractions[rows], float(limits.max), dtype=working)
         samples[rows] = np.rint(band, out=band).clip(limits.min, highest, out=band)
     return samples
+
+
+def equal_to(samples: NDArray, value: float) -> NDArray:
+    """A float near its type's limit counts as equal to six digits, as GIS programs write it."""
+    if samples.dtype.kind != "f":
+        return samples == int(value)
+    most = float(np.finfo(samples.dtype).max)
+    if abs(value) > most * (1 - 1e-5) and math.isfinite(value):
+        return samples * math.copysign(1, value) > most * (1 - 1e-5)
+    return samples == samples.dtype.type(value)
+
+
+def size_in_words(shape: tuple[int, ...]) -> str:
+    """Width×height, as image tools print it, and the channels if there are several."""
+    if len(shape) not in (2, 3):
+        return f"of shape {shape}"
+    channels = f" with {shape[2]} channels" if shape[2:] > (1,) else ""
+    return f"{shape[1]}×{shape[0]}{channels}"
 
 
 def significant(number: float) -> float:

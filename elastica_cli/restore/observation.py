@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError
+from elastica_cli.model.samples import size_in_words
 from elastica_cli.restore.source import Source, checked_samples, not_finite
 
 
@@ -28,8 +29,8 @@ class Observation:
     is_mosaic: bool = False
     # Full scale in the file's units, where that is not the largest value of the samples' type.
     white: int | None = None
-    # Without a mask, whatever lacks data or is fully transparent is to be filled in.
-    fills_absent: bool = False
+    # H×W, in its own type.
+    alpha: NDArray | None = None
 
     @classmethod
     def of(cls, image: ArrayLike | Observation) -> Observation:
@@ -37,29 +38,31 @@ class Observation:
 
     @cached_property
     def source(self) -> Source:
-        """With both kinds of `gaps`. What is filled in shows, even if it was transparent."""
-        visible, (filled, absent) = self.visible, self.gaps
-        if visible is not None and filled is not None:
-            visible = visible | filled.any(axis=2)
-        return Source.of(self.samples, visible, union(filled, absent))
+        """Beside gaps, what is hidden is one more, so that it lends them no colour."""
+        if (missing := union(*self.gaps)) is None:
+            return Source.of(self.samples, self.visible)
+        return Source.of(self.samples, None, union(missing, self.hidden))
+
+    @cached_property
+    def hidden(self) -> NDArray | None:
+        """H×W: what is fully transparent and stays so. What is filled in shows."""
+        if self.visible is None or self.visible.all():
+            return None
+        return ~self.visible if self.gaps[0] is None else ~(self.visible | self.gaps[0].any(axis=2))
 
     @cached_property
     def gaps(self) -> tuple[NDArray | None, NDArray | None]:
         """The samples to fill in, and those that lack data and go back as they came: H×W×1 or C."""
-        filled: NDArray | None
         absent = union(self.no_data, not_finite(self.samples))
-        if self.mask is not None:
-            filled = checked_mask(self.mask, self.samples.shape)
-            absent = None if absent is None else absent & ~filled
-        elif self.fills_absent:
-            filled, absent = union(absent, None if self.visible is None else ~self.visible), None
-        else:
+        if self.mask is None or not (filled := checked_mask(self.mask, self.samples.shape)).any():
             return None, absent
-        everything = union(filled, absent)
-        if filled is not None and everything is not None and everything.all():
-            cause = "the image has no data" if self.mask is None else "the mask covers everything"
-            raise ImageError(f"{cause}, so there is nothing to fill it in from")
-        return filled if filled is not None and filled.any() else None, absent
+        absent = None if absent is None else absent & ~filled
+        hidden = None if self.visible is None else ~self.visible
+        if (unknown := union(union(filled, absent), hidden)) is not None and unknown.all():
+            raise ImageError(
+                "no data is left beside the gaps, so there is nothing to fill them from"
+            )
+        return filled, absent if absent is not None and absent.any() else None
 
 
 def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> NDArray:
@@ -68,7 +71,7 @@ def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> NDArray:
     if marks.dtype.kind not in "buif":
         raise ImageError(f"a mask holds booleans or numbers, not {marks.dtype}")
     if marks.shape not in (shape, shape[:2], (*shape[:2], 1)):
-        sizes = ("×".join(map(str, size)) or "one number" for size in (marks.shape, shape))
+        sizes = map(size_in_words, (marks.shape, shape[: max(marks.ndim, 2)]))
         raise ImageError("the mask is {}, but the image is {}".format(*sizes))
     return np.atleast_3d(marks.astype(bool, copy=False))
 

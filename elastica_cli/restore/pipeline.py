@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,7 @@ from elastica_cli.model.differences import to_planes
 from elastica_cli.restore.degradations import NOISE, UNKNOWN_BLUR, Degradation, blurring
 from elastica_cli.restore.diagnose.stack import Stack
 from elastica_cli.restore.execution import Execution, part_of, stretch_of
+from elastica_cli.restore.marking import marked
 from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.plan.planner import plan_for
 from elastica_cli.restore.plan.questions import check_sigma, for_estimated_blur, questions_for
@@ -34,8 +36,9 @@ def restore(
     execution: Execution | None = None,
     stack: Stack | None = None,
 ) -> Result:
-    """`stack` holds all pages, if the image is one of several."""
-    execution, observation = execution or Execution(), observed(image, degradation)
+    """`stack` holds all pages, with their gaps `marked`, if the image is one of several."""
+    observation = marked(Observation.of(image), settings, inpainting=degradation.keeps_known)
+    execution = execution or Execution()
     stack, share = stack or Stack(1, lambda _: observation), 0.0
     if degradation is UNKNOWN_BLUR and stack.blur is None:
         pixels = math.prod(observation.source.shape)
@@ -49,11 +52,6 @@ def restore(
     return replace(result, kernel=operator.kernel) if isinstance(operator, Blur) else result
 
 
-def observed(image: ArrayLike | Observation, degradation: Degradation) -> Observation:
-    observation = Observation.of(image)
-    return replace(observation, fills_absent=True) if degradation.keeps_known else observation
-
-
 def make_plan(
     observation: Observation,
     settings: Settings,
@@ -62,10 +60,14 @@ def make_plan(
     stack: Stack,
 ) -> Plan:
     check_sigma(settings, observation)
+    ask = partial(
+        questions_for, is_mosaic=observation.is_mosaic and min(observation.source.shape) > 1
+    )
     if degradation is UNKNOWN_BLUR:
+        ask(settings, degradation)  # A refusal should not wait for the estimate.
         blur = stack.blur or stack.estimate_blur(settings.max_blur, execution)
         settings, degradation = for_estimated_blur(settings, blur), blurring(blur.kernel)
-    diagnosis = stack.diagnose(observation, questions_for(settings, degradation))
+    diagnosis = stack.diagnose(observation, ask(settings, degradation))
     return plan_for(diagnosis, settings, degradation)
 
 

@@ -49,7 +49,7 @@ class Source:
     visible: NDArray | None = None
     # C×H×W, or 1×H×W for whole pixels: the samples that carry no data.
     missing: NDArray | None = None
-    # The image at half its size and without gaps, from which the missing samples start.
+    # The image without gaps, at its size or half of it, from which the missing samples start.
     backdrop: NDArray | None = None
     # If edges are to be carried across wide gaps: the deviation of the known samples.
     bridge_contrast: float | None = None
@@ -142,7 +142,9 @@ class Source:
             np.divide(window[channel], full_scale(window.dtype), out=plane, dtype=dtype)
         if (known := self.known(rows, columns, channels)) is not None and not known.all():
             guess: NDArray | float = 0
-            if self.backdrop is not None:
+            if self.backdrop is not None and self.backdrop.shape[1:] == self.shape:
+                guess = self.backdrop[:, rows][:, :, columns][channels]
+            elif self.backdrop is not None:
                 guess = enlarged(self.backdrop, self.shape, rows, columns)[channels]
             np.copyto(planes, guess, where=~known)
             if self.bridge_contrast:

@@ -15,13 +15,14 @@ from elastica_cli.files.images.catalogue import (
     FOREIGN_SUFFIXES,
     IMAGE_SUFFIXES,
     RAW_SUFFIXES,
+    suffix_of,
 )
 
 PIPE = "-"
 
 
 def has_image_suffix(name: str | Path) -> bool:
-    return Path(name).suffix.lower() in IMAGE_SUFFIXES
+    return suffix_of(name) in IMAGE_SUFFIXES
 
 
 def is_one_file(arguments: Sequence[str], jobs: Sequence[Job]) -> bool:
@@ -103,8 +104,7 @@ def _images_among(
 ) -> list[Job]:
     """Other files are passed over in silence, except for images that cannot be read."""
     images = [job for job in files if job.fault or has_image_suffix(job.name)]
-    names = [job.name.lower() for job in files]
-    suffixes = Counter("".join(Path(n).suffixes[-1 - n.endswith(".gz") :]) for n in names)
+    suffixes = Counter(suffix_of(job.name) for job in files)
     raw = sum(suffixes[suffix] for suffix in RAW_SUFFIXES)
     hints = [f"passed over {raw}, as {ADVICE['raw']}"] if raw else []
     if foreign := sorted(suffixes.keys() & FOREIGN_SUFFIXES):

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from elastica_cli.batch.jobs import Job
 from elastica_cli.batch.layout import guards
-from elastica_cli.batch.layout.companions import with_companions
+from elastica_cli.batch.layout.companions import with_companions, with_world_files
 from elastica_cli.batch.layout.inputs import (
     PIPE,
     Partners,
@@ -18,7 +18,7 @@ from elastica_cli.batch.layout.inputs import (
     is_one_file,
 )
 from elastica_cli.errors import ImageError, SettingsError
-from elastica_cli.files.images.catalogue import FORMATS, IMAGE_SUFFIXES, format_of_suffix
+from elastica_cli.files.images.catalogue import FORMATS, IMAGE_SUFFIXES, format_of_suffix, suffix_of
 from elastica_cli.files.kernel_writing import KERNEL_SUFFIXES
 from elastica_cli.files.plots import PLOT_SUFFIXES
 
@@ -41,6 +41,7 @@ class PathRequest:
     reference: str | None = None
     observed: str | None = None
     mask: str | None = None
+    takes_mask: bool = False
     kernel_file: str | None = None
     estimates_kernel: bool = False
     recursive: bool = False
@@ -63,8 +64,14 @@ def jobs_for(request: PathRequest, warn: Callable[[str], None]) -> list[Job]:
     if request.destination is None:
         return jobs
 
+    if len(jobs) > 1 and len(request.inputs) > 1 and names_one_output(request.destination):
+        hint = ", and a mask goes after --mask" * (request.takes_mask and request.mask is None)
+        raise SettingsError(
+            f"-o {request.destination} names one image, but there are {len(jobs)} inputs; "
+            f"a folder's name ends in /{hint}"
+        )
     jobs = _with_outputs(jobs, request.destination, request.format, one_file)
-    jobs = with_companions(jobs)
+    jobs = with_world_files(with_companions(jobs))
     _check_depth(jobs[0].format, request.depth)
     if request.log is not None:
         jobs = _with_side_files(jobs, "log", request.log, _LOG_SUFFIXES, ".csv", one_file)
@@ -99,7 +106,7 @@ def comparison_job(request: PathRequest, models: Sequence[str], warn: Callable[[
     elif job.source is None:
         raise SettingsError("standard input has no suffix to keep; add --format, such as png")
     else:
-        suffix = job.source.suffix
+        suffix = job.source.name[len(job.source.name) - len(suffix_of(job.source)) :]
     names = {f"{model} result": f"{model}{suffix}" for model in models}
     names |= {f"{model} log": f"{model}{suffix}.csv" for model in models}
     names |= {"table": "table.csv", "sheet": "sheet.png"}
@@ -139,7 +146,7 @@ def _with_outputs(
             raise SettingsError("-o - takes one input file; give a folder for several")
         return [replace(jobs[0], to_stdout=True, format=chosen, suffix=suffix or "")]
     if one_file and names_one_output(destination):
-        named = format_of_suffix(Path(destination).suffix.lower())
+        named = format_of_suffix(suffix_of(destination))
         if chosen not in (None, named):
             raise SettingsError(f"--format {extension} contradicts the suffix of {destination}")
         return [replace(jobs[0], output=Path(destination), format=named)]
@@ -167,7 +174,7 @@ def _check_depth(format: str | None, depth: str | None) -> None:
 def _renamed(name: str, suffix: str | None) -> str:
     if suffix is None:
         return name
-    return str(PurePosixPath(name).with_suffix(suffix)) if has_image_suffix(name) else name + suffix
+    return (name[: -len(suffix_of(name))] if has_image_suffix(name) else name) + suffix
 
 
 def _with_side_files(

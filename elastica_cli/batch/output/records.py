@@ -23,6 +23,7 @@ _OVER_PAGES: dict[str, Callable[[list[Any]], Any]] = {
     "iterations": max,
     "converged": all,
     "psnr": _mean,
+    "filled_share": _mean,
     "ssim": _mean,
     **dict.fromkeys(("seconds", *ENERGY_TERMS), sum),
 }
@@ -52,10 +53,10 @@ def file_record(pages: Sequence[Record]) -> Record:
     if len(pages) == 1:
         return pages[0]
     record = {}
-    for key, first in pages[0].items():
-        values = [page.get(key) for page in pages]
+    for key in dict.fromkeys(key for page in pages for key in page):
+        values = [page.get(key, 0 if key in _OVER_PAGES else None) for page in pages]
         if key in _OVER_PAGES:
             record[key] = _OVER_PAGES[key](values)
-        elif all(value == first for value in values):
-            record[key] = first
+        elif all(value == values[0] for value in values):
+            record[key] = values[0]
     return record | {"pages": list(pages)}

@@ -33,6 +33,7 @@ class Report:
         self._as_json, self._show_row = as_json, show_row
         self._counts: Counter[str] = Counter()
         self._settings_faults = 0
+        self._filled: list[float] = []
         self._early: dict[int, Outcome] = {}
         self._next = 0
         self._fractions: dict[int, float] = {}
@@ -69,6 +70,8 @@ class Report:
         with self._lock:
             self._counts[outcome.status] += 1
             self._settings_faults += outcome.settings_at_fault
+            if outcome.status == "ok":
+                self._filled.append(outcome.record.get("filled_share", 0))
             self._fractions.pop(index, None)
             self._early[index] = outcome
             while self._next in self._early:
@@ -85,6 +88,9 @@ class Report:
             counts = self._counts | Counter(unfinished=len(self._jobs) - self._counts.total())
             order = ("ok", "planned", "skipped", "failed", "unfinished")
             parts = ", ".join(f"{counts[status]} {status}" for status in order if counts[status])
+            if any(self._filled):
+                share = 100 * sum(self._filled) / len(self._filled)
+                parts += f"; filled in {share:.3g}% of their samples"
             seconds = time.perf_counter() - self._started
             self._console.say(f"{len(self._jobs)} images in {seconds:.1f} s: {parts}")
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from elastica_cli.batch.jobs import Job
+from elastica_cli.batch.layout.companions import carry_sidecars
 from elastica_cli.errors import ImageError
 from elastica_cli.files.atomic import atomic_write
 from elastica_cli.files.images import (
@@ -21,11 +22,12 @@ from elastica_cli.files.images import (
     read_image,
     write_image,
 )
-from elastica_cli.files.images.catalogue import FORMATS
+from elastica_cli.files.images.catalogue import FORMATS, suffix_of
 from elastica_cli.files.images.codecs import quieten_libraries
 from elastica_cli.files.images.lazy_sequence import kinds_of
 from elastica_cli.files.images.samples.hyperstack import samples_like
 from elastica_cli.files.masks import Masks
+from elastica_cli.model.samples import size_in_words
 
 
 @dataclass(frozen=True)
@@ -62,20 +64,17 @@ class ImageIO:
         pairs = zip(kinds_of(samples), picture.outlines, strict=True)
         for (_, ours), index in {pair: index for index, pair in enumerate(pairs)}.items():
             if samples[index].shape != ours.shape:
-                sizes = ("x".join(map(str, each.shape)) for each in (samples[index], ours))
+                sizes = (size_in_words(each.shape) for each in (samples[index], ours))
                 raise ImageError("{} is {}, but the input is {}".format(path, *sizes))
         return samples
 
-    def read_masks(self, path: Path | None, picture: Picture) -> Sequence[NDArray | None]:
-        """What is marked on each page; Nones without a mask."""
-        if path is None:
-            return [None] * len(picture.pages)
+    def read_masks(self, path: Path, picture: Picture, *, inverted: bool) -> Masks:
         try:
             mask = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
         except ImageError:
             # One H×W mask can serve a stack of any axes.
             mask = read_image(path, max_pixels=self.max_pixels)
-        return Masks(path, mask, picture)
+        return Masks(path, mask, picture, inverted=inverted)
 
     def write(
         self,
@@ -106,6 +105,7 @@ class ImageIO:
             with atomic_write(job.staged or job.output) as stream:
                 losses = write_image(stream, picture, results, options)
                 write_side_files()
+                losses += carry_sidecars(job)
                 if job.in_place:  # Windows cannot replace an input that is open.
                     picture.close()
         return losses
@@ -116,7 +116,7 @@ class ImageIO:
             self.depth,
             self.quality,
             self.strip,
-            suffix=job.output.suffix.lower() if job.output else job.suffix,
+            suffix=suffix_of(job.output) if job.output else job.suffix,
             name=job.output.name if job.output else None,
             renamed=job.renamed,
         )

@@ -30,8 +30,9 @@ from elastica_cli.files.presets import write_preset
 from elastica_cli.restore.degradations import GAPS, UNKNOWN_BLUR, Degradation, blurring_or_noise
 from elastica_cli.restore.diagnose.stack import Stack
 from elastica_cli.restore.execution import Execution, part_of
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.pipeline import make_plan, observed, restore
+from elastica_cli.restore.marking import marked
+from elastica_cli.restore.observation import Observation, union
+from elastica_cli.restore.pipeline import make_plan, restore
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import AUTO_KERNEL, Settings
@@ -65,11 +66,16 @@ class RestoreTask:
         references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        masks = self.image_io.read_masks(job.mask, picture)
-        count, degradation = len(picture.pages), self.degradation
+        count, degradation, masks = len(picture.pages), self.degradation, None
+        if job.mask is not None:
+            inverted = bool(self.settings.invert_mask)
+            masks = self.image_io.read_masks(job.mask, picture, inverted=inverted)
+
+        def given(number: int) -> Observation:
+            return observation_of(picture.pages[number], None if masks is None else masks[number])
 
         def page(number: int) -> Observation:
-            return observed(observation_of(picture.pages[number], masks[number]), degradation)
+            return marked(given(number), self.settings, inpainting=self.inpainting)
 
         stack, parts = Stack(count, page), [part_of(execution, n, count) for n in range(count)]
         if self.only_plans:
@@ -78,15 +84,18 @@ class RestoreTask:
                 for number, part in enumerate(parts)
             ]
             record = file_record([{"plan": plan} for plan in plans])
-            lines = tuple(explanation(plans))
-            return Outcome("planned", record, explanation=lines, warnings=picture.notes)
-        results = (
-            restore(page(number), self.settings, degradation, execution=part, stack=stack)
-            for number, part in enumerate(parts)
-        )
-        shown = made_opaque(picture, masks) if self.inpainting or job.mask else picture
-        outcome, _ = self.deliver(job, shown, results, references)
-        return replace(outcome, warnings=(*picture.notes, *outcome.warnings))
+            outcome = Outcome("planned", record, explanation=tuple(explanation(plans)))
+        else:
+            results = (
+                restore(given(number), self.settings, degradation, execution=part, stack=stack)
+                for number, part in enumerate(parts)
+            )
+            fills = self.inpainting or masks is not None
+            shown = made_opaque(picture, lambda number: page(number).gaps[0]) if fills else picture
+            outcome, _ = self.deliver(job, shown, results, references)
+        lines, doubts = ((), ()) if masks is None else (masks.lines, tuple(masks.warnings))
+        warnings = (*picture.notes, *doubts, *outcome.warnings)
+        return replace(outcome, findings=(*lines, *outcome.findings), warnings=warnings)
 
     def restore_page(self, page: Page, execution: Execution) -> Result:
         return restore(observation_of(page), self.settings, self.degradation, execution=execution)
@@ -138,6 +147,7 @@ class RestoreTask:
             **({} if result.noise is None else {"noise": result.noise.describe()}),
             **blur_record(result),
             **({"suspect_share": result.suspect_share} if result.suspect_share else {}),
+            **({"filled_share": result.filled_share} if result.filled_share else {}),
             "plan": result.plan,
             "settings": result.settings | kernel,
         }
@@ -163,6 +173,7 @@ class RestoreTask:
 
 def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
     no_data = None if page.no_data is None else page.missing
+    no_data = union(no_data, None if page.valid is None else ~page.valid)
     return Observation(
         checked_samples(page.samples),
         mask,
@@ -171,6 +182,7 @@ def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
         page.quantisation,
         page.mosaic,
         page.storage.white,
+        page.alpha,
     )
 
 

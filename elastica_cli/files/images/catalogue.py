@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 
@@ -61,7 +62,8 @@ FORMATS = {
         "TIFF",
         ".tif .tiff .btf",
         _ANY,
-        "grey cmyk channels pages alpha icc exif xmp resolution tiff_tags stack no_data mosaic",
+        "grey cmyk channels pages alpha premultiplied icc exif xmp resolution tiff_tags stack "
+        "no_data mask mosaic",
     ),
     "webp": Format("WebP", ".webp", "u1", "alpha quality icc exif xmp", 16383),
     "avif": Format("AVIF", ".avif", "u1 u2", "grey alpha quality icc exif xmp code_points", 32768),
@@ -77,17 +79,25 @@ FORMATS = {
         16384,
         "pillow-heif",
     ),
-    "jxl": Format("JPEG XL", ".jxl", "u1 u2 f2 f4", "grey alpha quality icc exif xmp", 2**30),
+    "jxl": Format(
+        "JPEG XL", ".jxl", "u1 u2 f2 f4", "grey alpha premultiplied quality icc exif xmp", 2**30
+    ),
     "jp2": Format(
         "JPEG 2000",
         ".jp2 .jpf .jpx .j2k .j2c .jpc",
         "u1 u2 i1 i2",
-        "grey cmyk channels alpha icc exif xmp resolution",
+        "grey cmyk channels alpha premultiplied icc exif xmp resolution",
     ),
-    "exr": Format("OpenEXR", ".exr", "f2 f4", "grey channels alpha", library="OpenEXR"),
+    "exr": Format(
+        "OpenEXR",
+        ".exr",
+        "f2 f4",
+        "grey channels alpha premultiplied only_premultiplied",
+        library="OpenEXR",
+    ),
     "fits": Format(
         "FITS",
-        ".fits .fit .fts",
+        ".fits .fit .fts .fz .fits.gz .fit.gz .fts.gz",
         f"{_INTEGERS} f4 f8",
         "grey channels pages axes no_data",
         library="astropy",
@@ -119,7 +129,7 @@ ADVICE = {
 FOREIGN_SUFFIXES = frozenset(
     {".dcm", ".dicom", ".ima", ".nii", ".nii.gz", ".nrrd", ".mha", ".mhd", ".mrc", ".dm3", ".dm4"}
     | {".czi", ".lif", ".lsm", ".nd2", ".oib", ".oir", ".ims", ".vsi", ".svs", ".ndpi", ".stk"}
-    | {".fz", ".fits.gz", ".fit.gz", ".xisf", ".ser", ".npz", ".h5", ".hdf5", ".raw"}
+    | {".xisf", ".ser", ".npz", ".h5", ".hdf5", ".raw"}
     | {".psd", ".psb", ".xcf", ".tga", ".pcx", ".ico", ".qoi", ".dds", ".jxr", ".wdp", ".jph"}
     | {".hdr", ".pfm", ".pam", ".dpx", ".cin", ".sgi", ".ras", ".apng", ".avifs", ".heics"}
 )
@@ -143,6 +153,13 @@ _SIGNATURES = (
     ("exr", rb"v/1\x01"),
     ("fits", rb"SIMPLE  ="),
 )
+
+
+def suffix_of(name: str | PurePath) -> str:
+    """In lower case. That of a gzipped file has two parts."""
+    path = PurePath(name)
+    inner = PurePath(path.stem).suffix if path.suffix.lower() == ".gz" else ""
+    return (inner + path.suffix).lower()
 
 
 def format_of_suffix(suffix: str) -> str | None:

@@ -35,6 +35,7 @@ def converted_pages(
         if options.strip:
             page = replace(page, metadata=stripped(page.metadata))
         page, result = _with_plain_levels(page, result, format, notes)
+        page, result = _with_alpha_applied(page, result, format)
         page = with_result(page, result, window, options, notes)
         page = _with_colour(_with_alpha(page, format, notes), format, notes)
         return _with_metadata(page, format, notes)
@@ -75,6 +76,22 @@ def _with_plain_levels(
     return page, result
 
 
+def _with_alpha_applied(page: Page, result: NDArray, format: Format) -> tuple[Page, NDArray]:
+    """Colour that is multiplied by alpha, or not, as the format wants it."""
+    if page.alpha is None or not (page.storage.premultiplied or format.holds("only_premultiplied")):
+        return page, result
+    opacity = to_fractions(page.alpha, result.dtype)[..., None]
+    if not page.storage.premultiplied:
+        result = np.multiply(result, opacity, out=result.copy(), where=np.isfinite(result))
+    elif format.holds("alpha") and not format.holds("premultiplied"):
+        result = np.divide(result, opacity, out=result.copy(), where=opacity > 0)
+    elif page.samples.dtype.kind != "f":
+        # Light that spread from a neighbour must not make a pixel brighter than it can be.
+        result = np.minimum(result, np.maximum(opacity, to_fractions(page.samples, result.dtype)))
+    storage = page.storage._replace(premultiplied=format.holds("premultiplied"))
+    return replace(page, storage=storage), result
+
+
 def _with_alpha(page: Page, format: Format, notes: list[str]) -> Page:
     if page.alpha is None:
         return page
@@ -107,6 +124,8 @@ def _with_metadata(page: Page, format: Format, notes: list[str]) -> Page:
     metadata, lost = held_by(format, metadata)
     if page.mosaic and page.storage.compression and not format.holds("mosaic"):
         lost.append("the mark of a colour mosaic")
+    if page.valid is not None and not (format.holds("mask") or page.valid.all()):
+        lost.append("the mask of the pixels that have no data")
     if lost:
         notes.append(f"{format.label} cannot hold {', '.join(lost)}; left out")
     return replace(page, metadata=metadata)

@@ -14,9 +14,12 @@ from elastica_cli.errors import ImageError
 from elastica_cli.files.images.lazy_sequence import kinds_of
 from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.samples.stored_array import Axes
+from elastica_cli.model.samples import equal_to
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
+# The primaries and the white of sRGB.
+REC_709 = (0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329)
 # For each page of a hyperstack, the numbers in the file of the planes that are its channels.
 Layout = tuple[tuple[int, ...], ...]
 
@@ -50,7 +53,7 @@ class Outline(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    """One upright image. `samples` is H×W×C without alpha, and not premultiplied.
+    """One upright image. `samples` is H×W×C without alpha, and premultiplied if `storage` says so.
 
     `colour` tells what the first channels mean. Any further ones are plain measurements.
     """
@@ -60,14 +63,20 @@ class Page:
     colour: Colour = "grey"
     metadata: Metadata = field(default_factory=Metadata)
     storage: Storage = field(default_factory=Storage)
-    # What a premultiplied file held beyond colour × alpha, to be added back when it is written.
-    glow: NDArray | None = None
+    # H×W: the pixels that have data, where the file says so apart from their values.
+    valid: NDArray | None = None
+    # The samples count something, such as metres or electrons, and are no fractions of white.
+    has_units: bool = False
+    # They are proportional to light, with these primaries and this white: four pairs of CIE xy.
+    linear_space: tuple[float, ...] | None = None
     # The value in `samples` that marks missing data, as NaN and infinity always do.
     no_data: float | None = None
     # The file says that this is an undeveloped colour mosaic.
     mosaic: bool = False
     # A JPEG's luminance table, 8×8 in natural order, turned with the page.
     quantisation: NDArray | None = None
+    # The EXIF orientation by which it was turned upright.
+    turn: int = 1
     # The metadata of each channel, if they were gathered from the planes of a hyperstack.
     planes: tuple[Metadata, ...] = ()
 
@@ -85,13 +94,15 @@ class Page:
             return None
         missing = ~np.isfinite(self.samples)
         if self.no_data is not None:
-            missing |= self.samples == self.no_data
+            missing |= equal_to(self.samples, self.no_data)
         return missing if missing.any() else None
 
     @property
     def visible(self) -> NDArray | None:
-        """Which pixels show at all; None without alpha."""
-        return None if self.alpha is None else self.alpha > 0
+        """Which pixels show at all; None without alpha. Premultiplied light needs none to show."""
+        if self.alpha is None:
+            return None
+        return (self.alpha > 0) | (self.storage.premultiplied and self.samples.any(axis=2))
 
     def interleaved(self) -> NDArray:
         """Samples and alpha as one contiguous H×W×C array."""

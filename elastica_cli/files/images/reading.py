@@ -40,6 +40,7 @@ def read_image(
     with ExitStack() as opened:
         with _named(name):
             stream = opened.enter_context(_open(source))
+            stream = opened.enter_context(_inflated(stream, max_pixels))
             suffix = "" if isinstance(source, bytes) else source.suffix.lower()
             format = _format_of(stream.read(HEAD_BYTES), suffix)
             stream.seek(0)
@@ -48,6 +49,8 @@ def read_image(
             named_axes = [axes] if axes and FORMATS[format].holds("axes") else []
             stored = codec.read(stream, max_pixels, *named_axes)
         notes = list(stored.notes)
+        if isinstance(source, Path) and (beside := Path(f"{source}.msk")).is_file():
+            stored = _with_mask(stored, read_image(beside, max_pixels=max_pixels), name)
 
         def load(index: int) -> Page:
             with _named(name), _decoding(format):
@@ -69,6 +72,42 @@ def _open(source: Path | bytes) -> BinaryIO:
         return file
     with file:
         return io.BytesIO(file.read())
+
+
+@contextmanager
+def _inflated(stream: BinaryIO, max_pixels: int) -> Iterator[BinaryIO]:
+    """A gzipped FITS file is unpacked on the disk, as its pages are read in any order."""
+    is_packed = stream.read(2) == b"\x1f\x8b"
+    stream.seek(0)
+    if not is_packed:
+        yield stream
+        return
+    import gzip
+    import tempfile
+    import zlib
+
+    with gzip.open(stream) as packed, tempfile.TemporaryFile() as plain:
+        try:
+            if identify(packed.peek(HEAD_BYTES)) != "fits":
+                raise ImageError("only FITS files are read from gzip; unpack it first")
+            while piece := packed.read(1 << 22):
+                if plain.write(piece) and plain.tell() > 8 * max_pixels + (1 << 22):
+                    raise ImageError("unpacked, it is larger than --max-pixels allows")
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ImageError(f"damaged or cut-off gzip file ({one_line(error)})") from error
+        plain.seek(0)
+        yield plain
+
+
+def _with_mask(picture: Picture, mask: Picture, name: str) -> Picture:
+    """GDAL keeps which pixels have data in a file beside the image."""
+    valid = np.asarray(mask.pages[0].samples.all(axis=2))
+    if len(picture.pages) > 1 or valid.shape != picture.pages[0].samples.shape[:2]:
+        raise ImageError(f"{name}: the mask in the .msk file beside it does not fit it")
+    page = picture.pages[0]
+    return (
+        picture if page.valid is not None else replace(picture, pages=(replace(page, valid=valid),))
+    )
 
 
 @contextmanager

@@ -75,13 +75,18 @@ def _send(
 ) -> list[str]:
     notes: list[str] = []
     # Encoders seek and read back, which a pipe cannot.
-    direct = stream.seekable() and stream.readable() and stream.tell() == 0
+    is_gzipped = options.suffix.endswith(".gz")
+    direct = stream.seekable() and stream.readable() and stream.tell() == 0 and not is_gzipped
     name = getattr(stream, "name", None)
     folder = Path(name).parent if direct and isinstance(name, str) else None
     pages = converted_pages(source, results, options, notes, folder)
     buffer = io.BytesIO()
     losses = _encode(stream if direct else buffer, pages, options)
-    if not direct:
+    if is_gzipped:
+        import gzip
+
+        stream.write(gzip.compress(buffer.getbuffer(), 6, mtime=0))
+    elif not direct:
         stream.write(buffer.getbuffer())
     stream.flush()
     return list(dict.fromkeys(notes + losses))

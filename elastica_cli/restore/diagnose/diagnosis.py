@@ -36,6 +36,8 @@ class Questions:
     outliers: bool | None = False
     fireflies: bool = False
     lighting: bool = False
+    # Even if there are none, for the contrast.
+    gaps: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +74,15 @@ def diagnose(observation: Observation, questions: Questions) -> tuple[Diagnosis,
     is_mosaic = bool(questions.mosaic)
     if questions.mosaic is None and len(source.planes) == 1 and min(source.shape) > 1:
         survey = Survey.of(source)
-        is_mosaic = observation.is_mosaic or survey.is_mosaic()
+        is_mosaic = survey.is_mosaic()
     if is_mosaic:
         source, survey = source.mosaic_planes, None
-    has_gaps = source.missing is not None or observation.fills_absent
+    has_gaps = source.missing is not None or questions.gaps
     found = Diagnosis(
         channels=len(source.planes),
         samples=source.planes.size,
         white=observation.white or full_scale(observation.samples.dtype),
-        has_kept_samples=observation.gaps[1] is not None or source.visible is not None,
+        has_kept_samples=observation.gaps[1] is not None or observation.hidden is not None,
         is_mosaic=is_mosaic,
         gaps=gaps_of(source) if has_gaps else None,
     )

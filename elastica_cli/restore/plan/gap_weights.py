@@ -12,7 +12,7 @@ from elastica_cli.restore.plan.resolved import Choice
 
 # α over the image's variance, β/α, and the tolerance over its deviation. Scattered samples are best
 # filled smoothly; a wide gap needs a metric that keeps edges.
-_SCATTERED, _WIDE = np.log([60.0, 2.0, 6e-4]), np.log([0.08, 7.0, 2e-4])
+_SCATTERED, _WIDE = np.log([60.0, 2.0, 6e-4]), np.log([0.01, 7.0, 2e-4])
 # The weights go from the one to the other as the share in wide gaps rises through this range.
 _WIDE_SHARES = (0.04, 0.2)
 _MOST_CHROMA = 3.5

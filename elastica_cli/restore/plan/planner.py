@@ -22,7 +22,7 @@ from elastica_cli.restore.plan.weights import automatic_choice
 from elastica_cli.restore.stages.gaps import KeepSamples, StartGaps
 from elastica_cli.restore.stages.mosaic import SplitMosaic
 from elastica_cli.restore.stages.solve import Solve
-from elastica_cli.settings import Settings
+from elastica_cli.settings import GAP_KEYS, Settings
 
 # A smaller copy is only a start, and stops at this many times the tolerance.
 _ROUGH = 3
@@ -63,10 +63,16 @@ def _opening_steps(found: Diagnosis, settings: Settings) -> Iterator[Step]:
     if found.gaps and found.gaps.share:
         action, is_wide = "start the gaps from smaller copies", wideness(found.gaps) > 0
         stage = StartGaps(
-            _rough_solve(found, found.gaps, settings), found.gaps.contrast if is_wide else None
+            _rough_solve(found, found.gaps, settings),
+            found.gaps.contrast if is_wide else None,
+            _bridges(settings) == "far",
         )
         action += ", and carry edges across the wide ones" * is_wide
-        yield Step(stage, action, "descent alone is slow to fill them", "--mask")
+        yield Step(stage, action, "descent alone is slow to fill them", "--bridges, --mask")
+
+
+def _bridges(settings: Settings) -> str:
+    return settings.bridges or ("near" if settings.by_hand else "far")
 
 
 def _rough_solve(found: Diagnosis, gaps: Gaps, settings: Settings) -> Solve:
@@ -93,6 +99,9 @@ def _measured_settings(
     measured: dict[str, Any] = {
         key: answer for key, answer in answers.items() if says_all or key in settings.named()
     }
+    measured |= {key: getattr(settings, key) for key in GAP_KEYS}
+    if found.gaps and wideness(found.gaps) > 0 and not settings.by_hand:
+        measured["bridges"] = _bridges(settings)
     if found.blur:
         measured["max_blur"] = settings.max_blur
     if noise and (form := questions.noise):

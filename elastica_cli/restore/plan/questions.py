@@ -22,19 +22,25 @@ _IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none":
 _STRENGTH_WITHOUT_BLUR = 1e-3
 
 
-def questions_for(settings: Settings, degradation: Degradation) -> Questions:
-    """Weights by hand ask nothing that another setting does not."""
+def questions_for(
+    settings: Settings, degradation: Degradation, *, is_mosaic: bool = False
+) -> Questions:
+    """Weights by hand ask nothing that another setting does not. `is_mosaic` is the file's word."""
     if degradation.keeps_known:
         for key in settings.named().keys() & NOISE_KEYS:
             raise SettingsError(f"{key}: inpaint leaves the noise alone; use denoise with --mask")
-        return Questions()
+        return Questions(mosaic=is_mosaic, gaps=True)
     by_hand, is_pointwise = settings.by_hand, degradation.operator.is_pointwise
     mosaic, banding, outliers = (
         _IS_THERE[word] if word else False if by_hand else None
         for word in (settings.mosaic, settings.banding, settings.outliers)
     )
-    if mosaic and not is_pointwise:
-        raise SettingsError("mosaic: a mosaic cannot be deblurred; develop it first")
+    mosaic = True if is_mosaic and settings.mosaic != "none" else mosaic
+    if mosaic and degradation.name == "deblur":
+        raise SettingsError(
+            "mosaic: deblurring an undeveloped colour mosaic would mix its colours; "
+            "develop it first, or give --mosaic none if it is grey"
+        )
     fireflies = removes_fireflies(settings)
     asks = settings.refine or settings.noise or settings.sigma or settings.safeguard or fireflies
     form = None

@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.bridges import BRIDGE_REACH
+from elastica_cli.model.bridges import BRIDGE_REACH, bridge_in_place
 from elastica_cli.model.samples import bands, significant, to_fractions
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.source import Source
+from elastica_cli.restore.source import ALL, Source
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.restore.tiles.runner import run_in_tiles
+
+# The known pixels around a gap that its bridges look at.
+_RIM = 5
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,31 @@ class StartGaps(Stage):
     solve: Solve
     # If edges are to be carried across wide gaps: the deviation of the known samples.
     bridge_contrast: float | None
+    # They are carried across gaps of any width, and not only those that a tile can see across.
+    bridges_far: bool = False
     reach = BRIDGE_REACH // 2
 
     def prepare(self, source: Source, execution: Execution) -> Source:
         backdrop = self._filled(source.half, replace(execution, on_progress=None, tile=None))
-        return replace(source, backdrop=backdrop, bridge_contrast=self.bridge_contrast)
+        started = replace(source, backdrop=backdrop)
+        if self.bridges_far and self.bridge_contrast:
+            return self._bridged(started, self.bridge_contrast)
+        return replace(started, bridge_contrast=self.bridge_contrast)
+
+    def _bridged(self, source: Source, contrast: float) -> Source:
+        """With a backdrop of its own size, in which each gap is bridged as a whole."""
+        from scipy import ndimage
+
+        assert source.missing is not None
+        planes, gaps = source.read(ALL, ALL, source.precision), np.asarray(source.missing.all(axis=0))
+        # Gaps that are near each other share a window, and a narrow one needs none.
+        labels, _ = ndimage.label(ndimage.maximum_filter(gaps, 2 * _RIM + 1))
+        is_wide = ndimage.minimum_filter(gaps, 5)
+        for number, window in enumerate(ndimage.find_objects(labels), 1):
+            own = gaps[window] & (labels[window] == number)
+            if (own & is_wide[window]).any():
+                bridge_in_place(planes[:, *window], own, contrast)
+        return replace(source, backdrop=planes)
 
     def _filled(self, copy: Source, execution: Execution) -> NDArray:
         if copy.missing is None:
@@ -55,8 +78,8 @@ class KeepSamples(Stage):
     all_known: bool
 
     def finish(self, image: NDArray, observation: Observation) -> NDArray:
-        (filled, absent), visible = observation.gaps, observation.source.visible
-        kept = union(absent, None if visible is None else ~visible)
+        filled, absent = observation.gaps
+        kept = union(absent, observation.hidden)
         if self.all_known:
             kept = np.ones((len(image), 1, 1), bool) if filled is None else ~filled
         if kept is not None:

@@ -17,7 +17,7 @@ from elastica_cli.files.images.metadata.record import Metadata, Native
 from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import Picture, Storage, page_from_interleaved
 from elastica_cli.files.images.refusals import check_size
-from elastica_cli.files.images.samples.levels import narrowed, stretched, unpremultiplied
+from elastica_cli.files.images.samples.levels import narrowed, stretched
 
 DEFAULT_QUALITY = 90
 
@@ -46,7 +46,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
         stretched(pixels, white) if white else pixels, metadata=_metadata_of(info), storage=storage
     )
     if image.premultiplied_alpha and page.alpha is not None:
-        page = replace(page, samples=unpremultiplied(page.samples, page.alpha)[0])
+        page = replace(page, storage=storage._replace(premultiplied=True))
     more = len(file) > 1 or info.get("depth_images") or info.get("aux")
     notes = ("only the main picture was read, not its depth map, gain map or other pictures",)
     return Picture((page,), "heic", notes if more else ())

@@ -31,7 +31,7 @@ from elastica_cli.files.images.picture import (
     page_from_interleaved,
 )
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
-from elastica_cli.files.images.samples.levels import narrowed, stretched, unpremultiplied
+from elastica_cli.files.images.samples.levels import narrowed, stretched
 
 _START, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
 _OPENING = (b"jP  ", b"\r\n\x87\n"), (b"ftyp", b"jp2 \0\0\0\0jp2 ")
@@ -60,14 +60,17 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     pixels = np.atleast_3d(imagecodecs.jpeg2k_decode(content if whole else codestreams[0]))
     bits = (header[b"pclr"][3] if b"pclr" in header else depth) % 128 + 1
     white = 2**bits - 1 if pixels.dtype.kind == "u" and bits < 8 * pixels.itemsize else None
-    storage = Storage(white=white if white and white > 255 else None)
+    # A satellite's 15 bits stay 15 bits in a TIFF, as they would coming from one.
+    storage = Storage(white=white, compression=1) if white and white > 255 else Storage()
     pixels = stretched(pixels, white) if white else pixels
     if count > 4 or (header and not whole):
         page = _with_roles(Page(pixels, storage=storage), space, header.get(b"cdef", b""))
     else:
         page = page_from_interleaved(pixels, storage=storage)
     notes = ("only the first of its codestreams was read",) if len(codestreams) > 1 else ()
-    return Picture((replace(page, metadata=_metadata_of(boxes, header)),), "jp2", notes)
+    metadata = _metadata_of(boxes, header)
+    has_units = bits > 8 and (page.colour == "grey" or bool(metadata.native))
+    return Picture((replace(page, metadata=metadata, has_units=has_units),), "jp2", notes)
 
 
 def _with_roles(page: Page, space: int | None, definitions: bytes) -> Page:
@@ -79,7 +82,7 @@ def _with_roles(page: Page, space: int | None, definitions: bytes) -> Page:
     samples = pixels[..., [n for n in order if n != opacity]]
     alpha = None if opacity is None else pixels[..., opacity]
     if opacity is not None and roles[opacity][0] == _PREMULTIPLIED:
-        samples, _ = unpremultiplied(samples, pixels[..., opacity])
+        page = replace(page, storage=page.storage._replace(premultiplied=True))
     count = samples.shape[2]
     colour: Colour = "grey" if count < 3 or space == _SPACES["grey"] else "rgb"
     colour = "cmyk" if count > 3 and space == _SPACES["cmyk"] else colour
@@ -132,7 +135,11 @@ def _header_of(page: Page, bits: int) -> list[Box]:
     icc, resolution = page.metadata.icc, page.metadata.resolution
     colours = CHANNELS_OF_COLOUR[page.colour]
     roles = [(0, n + 1) if n < colours else (_UNSPECIFIED, _UNSPECIFIED) for n in range(channels)]
-    roles += [] if page.alpha is None else [(_OPACITY, 0)]
+    roles += (
+        []
+        if page.alpha is None
+        else [(_PREMULTIPLIED if page.storage.premultiplied else _OPACITY, 0)]
+    )
     depth = bits - 1 + (128 if page.samples.dtype.kind == "i" else 0)
     boxes = [(b"ihdr", struct.pack(">IIH4B", height, width, len(roles), depth, 7, 0, 0))]
     if icc and page.colour != "cmyk":

@@ -29,12 +29,18 @@ def upright(page: Page) -> Page:
         metadata = metadata._replace(resolution=resolution._replace(x=resolution.y, y=resolution.x))
     if orientation >= 5 and page.quantisation is not None:
         page = replace(page, quantisation=page.quantisation.T)
+    metadata = metadata.without("stack") if orientation >= 5 else metadata
+    return replace(turned(page, orientation), metadata=metadata)
+
+
+def turned(page: Page, orientation: int) -> Page:
+    """Its pixels alone."""
     return replace(
         page,
         samples=_turned(page.samples, orientation),
         alpha=None if page.alpha is None else _turned(page.alpha, orientation),
-        glow=None if page.glow is None else _turned(page.glow, orientation),
-        metadata=metadata.without("stack") if orientation >= 5 else metadata,
+        valid=None if page.valid is None else _turned(page.valid, orientation),
+        turn=orientation,
     )
 
 

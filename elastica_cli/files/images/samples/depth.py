@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.files.images.catalogue import TYPE_OF_DEPTH, OutputOptions
 from elastica_cli.files.images.picture import Page, Picture
+from elastica_cli.files.images.samples.levels import narrowed
 from elastica_cli.files.images.samples.missing import still_missing, with_missing
 from elastica_cli.model.samples import bands, from_fractions, full_scale
 
@@ -46,6 +47,9 @@ def with_result(
             f"{format.label} cannot hold {_depth_name(page)} samples; "
             f"they were reduced to {8 * dtype.itemsize} bits"
         )
+    is_retyped = options.depth is not None and (dtype != page.samples.dtype or page.storage.white)
+    if page.has_units and (is_retyped or (page.storage.white and format.holds("axes"))):
+        page, result = _in_own_units(page, result, dtype, notes)
     if options.depth is not None or dtype != page.samples.dtype:
         page = replace(page, storage=page.storage._replace(white=None))
     missing = still_missing(page, result)
@@ -57,6 +61,26 @@ def with_result(
         )
     filled = _with_samples(page, known, dtype, window, notes)
     return with_missing(filled, page, missing, format, notes)
+
+
+def _in_own_units(
+    page: Page, result: NDArray, dtype: np.dtype, notes: list[str]
+) -> tuple[Page, NDArray]:
+    """Measurements keep their values in a type that can hold them, where shades would be scaled."""
+    own = page.samples.dtype
+    if dtype.kind != "f" and not np.can_cast(own, dtype):
+        notes.append(
+            "at this depth the values are scaled, and no longer in the file's stated units"
+        )
+        return page, result
+    white = page.storage.white or full_scale(own)
+    samples = narrowed(page.samples, page.storage.white) if page.storage.white else page.samples
+    wide = np.float64 if dtype.kind == "f" and own.itemsize > 2 else dtype
+    no_data = page.no_data
+    if no_data is not None and page.storage.white:
+        no_data = round(no_data / full_scale(own) * white)
+    page = replace(page, samples=samples.astype(wide), no_data=no_data)
+    return page, result * (white / full_scale(dtype))
 
 
 def _rounding_hurts(result: NDArray, missing: NDArray | None, page: Page, dtype: np.dtype) -> bool:

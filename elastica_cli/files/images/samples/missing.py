@@ -35,6 +35,7 @@ def still_missing(source: Page, result: NDArray) -> NDArray | None:
             with np.errstate(over="ignore", invalid="ignore"):
                 fraction = np.float64(source.no_data / full_scale(source.samples.dtype))
                 unfilled |= np.abs(result - fraction) <= 2e-7 * abs(fraction)
+            unfilled |= source.samples.dtype.kind == "f" and result == source.samples
         unfilled &= missing
     rest = result if unfilled is None else result[~unfilled]
     if not np.isfinite([rest.min(initial=0), rest.max(initial=0)]).all():

@@ -72,7 +72,7 @@ def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Pictu
         )
         samples = scaling.values(numbers)
         fields = {"metadata": metadata, "no_data": scaling.no_data, "mosaic": mosaic}
-        return page_of_array(samples, Storage(axes=axes), **fields)
+        return page_of_array(samples, Storage(axes=axes), has_units=True, **fields)
 
     if len(images) > 1:
         notes.append(f"only the first of its {len(images)} images was processed")
@@ -133,6 +133,7 @@ def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str
     stream.seek(end)
     if rest:
         _copy(rest, rest.after, stream)
+        stream.write(bytes(padded(stream.tell()) - stream.tell()))
     return notes
 
 
@@ -148,6 +149,9 @@ def _header_for(page: Page, axes: Axes, scaling: Scaling) -> Any:
         elif axes.letters == "ZYX" and axes.pages == 3:
             header["CTYPE3"] = "PAGE", "not colour"
     for key, value in scaling.cards().items():
+        # Astropy heeds the first of several cards, and other readers the last.
+        while key in header and header.count(key) > 1:
+            del header[key, 1]
         if value is None:
             header.remove(key, ignore_missing=True)
         elif header.get(key, _DEFAULTS.get(key)) != value:

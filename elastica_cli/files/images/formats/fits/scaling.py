@@ -37,7 +37,9 @@ class Scaling(NamedTuple):
     @property
     def no_data(self) -> int | None:
         """The value of BLANK among integer values. Among floats, it is NaN."""
-        return None if self.blank is None or self.dtype.kind == "f" else self.blank + int(self.zero)
+        if self.blank is None or self.dtype.kind == "f":
+            return None
+        return self.blank + int(self.zero)
 
     def values(self, numbers: NDArray) -> NDArray:
         if (self.scale, self.zero) == (1, 0):
@@ -80,7 +82,10 @@ class Scaling(NamedTuple):
 
 def stated_scaling(header: Any) -> Scaling:
     bitpix, blank = header["BITPIX"], header.get("BLANK")
-    blank = blank if bitpix > 0 and isinstance(blank, int) else None
+    # One that no stored number can have, such as 65535 in 16 bits, marks nothing.
+    limits = np.iinfo(np.dtype(_STORED[abs(bitpix)]).name)
+    is_usable = bitpix > 0 and isinstance(blank, int) and limits.min <= blank <= limits.max
+    blank = blank if is_usable else None
     return Scaling(bitpix, header.get("BSCALE") or 1, header.get("BZERO") or 0, blank)
 
 

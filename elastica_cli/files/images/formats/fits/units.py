@@ -69,6 +69,6 @@ def units_of(stream: BinaryIO) -> list[Unit]:
 
 
 def check_whole(units: list[Unit], size: int) -> None:
-    """Some cameras leave out the last padding, but no whole file ends within it."""
-    if size < units[-1].end and size != units[-1].data_end:
+    """Some cameras leave out the last padding, or a part of it."""
+    if size < units[-1].data_end:
         raise ImageError(CUT_OFF)

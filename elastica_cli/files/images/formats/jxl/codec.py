@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 
 from elastica_cli.files.images.catalogue import OutputOptions
 from elastica_cli.files.images.codecs import THREADS
 from elastica_cli.files.images.formats.boxes import Box, boxes_of, pack_boxes
 from elastica_cli.files.images.formats.jxl import libjxl
-from elastica_cli.files.images.formats.jxl.header import header_of
+from elastica_cli.files.images.formats.jxl.header import header_of, tagged_as_srgb
 from elastica_cli.files.images.metadata.orientation import already_upright
 from elastica_cli.files.images.metadata.record import Metadata, Native
 from elastica_cli.files.images.outgoing import Outgoing
-from elastica_cli.files.images.picture import Page, Picture, Storage, page_from_interleaved
+from elastica_cli.files.images.picture import REC_709, Page, Picture, Storage, page_from_interleaved
 from elastica_cli.files.images.refusals import check_size
-from elastica_cli.files.images.samples.levels import (
-    narrowed,
-    premultiplied,
-    stretched,
-    unpremultiplied,
-)
+from elastica_cli.files.images.samples.levels import narrowed, stretched
 
 DEFAULT_QUALITY = 95
 
@@ -54,9 +49,6 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     page = page_from_interleaved(
         stretched(pixels, white) if white else pixels, metadata=metadata, storage=storage
     )
-    if header.premultiplied and page.alpha is not None:
-        samples, glow = unpremultiplied(page.samples, page.alpha)
-        page = replace(page, samples=samples, glow=glow)
     return Picture((page,), "jxl", tuple(notes))
 
 
@@ -106,11 +98,15 @@ def _encoded(page: Page, distance: float) -> tuple[bytes, list[str]]:
     white = page.storage.white
     bits = white.bit_length() if white else 8 * page.samples.itemsize
     if libjxl.library():
-        weighted = page.storage.premultiplied
-        if weighted and page.alpha is not None:
-            page = replace(page, samples=premultiplied(page.samples, page.alpha, page.glow))
         space = page.metadata.content or libjxl.ColourSpace(page.metadata.icc)
-        return libjxl.encode(page.interleaved(), bits, distance, space, weighted), []
+        if page.linear_space:
+            space = libjxl.linear_space(page.linear_space, is_grey=page.colour == "grey")
+        return libjxl.encode(
+            page.interleaved(), bits, distance, space, page.storage.premultiplied
+        ), []
+    # Above 8 bits imagecodecs takes pixels for linear light, which only a lossless file survives.
+    is_mistaken = page.samples.itemsize > 1 and not page.linear_space
+    distance = 0 if is_mistaken else distance
     pixels = narrowed(page.interleaved(), 2**bits - 1) if white else page.interleaved()
     encoded = imagecodecs.jpegxl_encode(
         pixels,
@@ -120,9 +116,8 @@ def _encoded(page: Page, distance: float) -> tuple[bytes, list[str]]:
         effort=3,
         numthreads=THREADS.get(),
     )
-    faithful = (
-        not page.metadata.icc
-        and header_of(b"".join(map(_codestream_in, _boxes(bytes(encoded))))).srgb
-    )
+    encoded = tagged_as_srgb(bytes(encoded)) if is_mistaken else encoded
+    faithful = not (page.metadata.icc or page.storage.premultiplied)
+    faithful &= np.allclose(page.linear_space or REC_709, REC_709)
     note = "this build of imagecodecs cannot write the colour space, so the colours may look wrong"
     return bytes(encoded), [] if faithful else [note]

@@ -18,7 +18,7 @@ _CHOICE = (0, 0), (1, 0), (2, 4), (18, 6)
 _SHIFT = (0, 0), (3, 0), (4, 0), (1, 3)
 _NAME_BYTES = (0, 0), (0, 4), (16, 5), (48, 10)
 _ASPECTS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
-_GREY, _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER = 1, 1, 1, 13
+_GREY, _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER, _LINEAR_TRANSFER = 1, 1, 1, 13, 8
 
 
 class Header(NamedTuple):
@@ -30,6 +30,8 @@ class Header(NamedTuple):
     premultiplied: bool = False
     lossy: bool = True
     srgb: bool = True
+    # The bit of the codestream after its transfer function, if it names one.
+    transfer_end: int = 0
 
 
 class _Bits:
@@ -37,12 +39,14 @@ class _Bits:
 
     def __init__(self, content: bytes) -> None:
         self._rest, self._left = int.from_bytes(content, "little"), 8 * len(content)
+        self.taken = 0
 
     def take(self, count: int = 1) -> int:
         if count > self._left:
             raise ImageError(CUT_OFF)
         value = self._rest & ((1 << count) - 1)
         self._rest, self._left = self._rest >> count, self._left - count
+        self.taken += count
         return value
 
     def number(self, ways: tuple[tuple[int, int], ...]) -> int:
@@ -72,7 +76,20 @@ def header_of(codestream: bytes) -> Header:
     depth = _depth(bits)
     bits.take()
     premultiplied = _alpha_is_premultiplied(bits)
-    return Header(*size, depth, premultiplied, lossy=bool(bits.take()), srgb=_is_srgb(bits))
+    lossy, srgb = bool(bits.take()), _is_srgb(bits)
+    return Header(*size, depth, premultiplied, lossy, srgb, 16 + bits.taken)
+
+
+def tagged_as_srgb(file: bytes) -> bytes:
+    """A lossless file of linear sRGB, with sRGB's curve named instead. Both codes have four bits."""
+    start = file.index(b"\xff\x0a")
+    header, head = header_of(file[start:]), int.from_bytes(file[start : start + 64], "little")
+    if header.srgb:
+        return file
+    head += (_SRGB_TRANSFER - _LINEAR_TRANSFER) << (header.transfer_end - 4)
+    return (
+        file[:start] + head.to_bytes(len(file[start : start + 64]), "little") + file[start + 64 :]
+    )
 
 
 def _size(bits: _Bits) -> tuple[int, int]:

@@ -6,6 +6,7 @@ These calls go to the libjxl that imagecodecs has loaded, wherever its build let
 from __future__ import annotations
 
 import ctypes
+import struct
 from ctypes import byref, c_float, c_size_t, c_uint32, c_void_p, create_string_buffer
 from functools import cache
 from importlib import import_module
@@ -79,6 +80,13 @@ def colour_space_of(content: bytes) -> ColourSpace:
         return ColourSpace(icc.raw, None if failed else encoding.raw, info.nits)
     finally:
         jxl.JxlDecoderDestroy(decoder)
+
+
+def linear_space(xy: tuple[float, ...], *, is_grey: bool) -> ColourSpace:
+    """From the primaries and the white, as libjxl's JxlColorEncoding."""
+    custom, linear, relative = 2, 8, 1
+    fields = (is_grey, custom, *xy[6:], custom, *xy[:6], linear, 0, relative)
+    return ColourSpace(None, struct.pack("ii2di6didi", *fields))
 
 
 def encode(

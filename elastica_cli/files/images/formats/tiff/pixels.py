@@ -15,7 +15,7 @@ from elastica_cli.files.images.formats.tiff.tags import NO_DATA
 from elastica_cli.files.images.formats.tiff.ycbcr import rgb_of_ycbcr
 from elastica_cli.files.images.metadata.record import Metadata, Native
 from elastica_cli.files.images.picture import CHANNELS_OF_COLOUR, Colour, Page, Storage
-from elastica_cli.files.images.samples.levels import inverted, stretched, unpremultiplied
+from elastica_cli.files.images.samples.levels import inverted, stretched
 from elastica_cli.files.images.samples.missing import as_sample
 from elastica_cli.model.samples import full_scale
 
@@ -30,6 +30,8 @@ COLOURS: dict[int, Colour] = {
 }
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _LARGEST_SMOOTH_STEP = 16
+# GeoTIFF's pixel scale, transformation and keys, and GDAL's metadata with its scale and offset.
+_GEOGRAPHIC_TAGS = {33550, 34264, 34735, 42112}
 
 
 def is_indexed(stored: tifffile.TiffPage, imagej: bool) -> bool:
@@ -58,7 +60,10 @@ def page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata, inde
     if not indexed and colour == "grey" and (table := stored.colormap) is not None:
         shown = table, stored.photometric == PHOTOMETRIC.PALETTE
         metadata = metadata._replace(native=Native("TIFF", "the colour map", shown, shown))
+    valid = None
     if indexed:
+        if (gap := stated_no_data(stored)) is not None:
+            valid = pixels[..., 0] != gap
         colours = _palette(stored)[pixels[..., 0].astype(np.uint16)]
         extra = (
             stretched(pixels[..., 1:], white or 255) if pixels.shape[2] > 1 else colours[..., :0]
@@ -73,6 +78,8 @@ def page_of(pixels: NDArray, stored: tifffile.TiffPage, metadata: Metadata, inde
         metadata,
         storage,
         no_data=None if indexed else _no_data(stored, pixels.dtype),
+        valid=valid,
+        has_units=not indexed and not _GEOGRAPHIC_TAGS.isdisjoint(stored.tags.keys()),
         mosaic=stored.photometric == PHOTOMETRIC.CFA,
         quantisation=_quantisation(stored),
     )
@@ -100,10 +107,15 @@ def _min_is_white(page: Page) -> Page:
     return replace(page, samples=inverted(page.samples), no_data=no_data)
 
 
-def _no_data(stored: tifffile.TiffPage, dtype: np.dtype) -> float | None:
+def stated_no_data(stored: tifffile.TiffPage) -> float | None:
     try:
-        value = float(stored.tags.valueof(NO_DATA, "").replace(",", "."))
+        return float(stored.tags.valueof(NO_DATA, "").replace(",", "."))
     except (ValueError, AttributeError):
+        return None
+
+
+def _no_data(stored: tifffile.TiffPage, dtype: np.dtype) -> float | None:
+    if (value := stated_no_data(stored)) is None:
         return None
     white = _white(stored)
     return as_sample(float(np.rint(value / white * full_scale(dtype))) if white else value, dtype)
@@ -150,6 +162,5 @@ def _with_alpha_apart(page: Page, base: int, kinds: tuple[int, ...]) -> Page:
         return page
     samples, alpha = np.delete(pixels, index, axis=2), pixels[..., index]
     associated = extras[index] == EXTRASAMPLE.ASSOCALPHA
-    samples, glow = unpremultiplied(samples, alpha) if associated else (samples, None)
     storage = page.storage._replace(premultiplied=associated, alpha_index=index)
-    return replace(page, samples=samples, alpha=alpha, storage=storage, glow=glow)
+    return replace(page, samples=samples, alpha=alpha, storage=storage)

@@ -17,7 +17,13 @@ from tifffile import PHOTOMETRIC
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.catalogue import ADVICE
 from elastica_cli.files.images.codecs import THREADS
-from elastica_cli.files.images.formats.tiff.pixels import COLOURS, is_indexed, page_of
+from elastica_cli.files.images.formats.tiff.gaps import masks_by_page, with_lerc_gaps
+from elastica_cli.files.images.formats.tiff.pixels import (
+    COLOURS,
+    is_indexed,
+    page_of,
+    stated_no_data,
+)
 from elastica_cli.files.images.formats.tiff.tags import NO_DATA, STORAGE_TAGS, is_ome, metadata_of
 from elastica_cli.files.images.lazy_sequence import LazySequence
 from elastica_cli.files.images.metadata.ifd import Dialect, DirectoryReader
@@ -26,6 +32,7 @@ from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.picture import Layout, Page, Picture
 from elastica_cli.files.images.refusals import CUT_OFF, check_size, check_stack, too_many_pixels
 from elastica_cli.files.images.samples.hyperstack import layout_of_axes
+from elastica_cli.files.images.samples.missing import as_sample
 from elastica_cli.limits import MAX_CHANNELS
 
 _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
@@ -50,6 +57,11 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     dialect = Dialect(file.byteorder, file.is_bigtiff)
     directories = DirectoryReader(stream, dialect)
     stored, notes = _full_size_pages(file, directories, max_pixels)
+    masks = masks_by_page([page.aspage() for page in file.pages]) if notes else {}
+    if len(stored) + len(masks) == len(file.pages) and not stored[0].pages:
+        notes = []
+    if file.is_micromanager:
+        notes.append("Micro-Manager's summary, comments and display settings were left out")
     renumbered = len(stored) < len(file.pages)
     planes = []
     for page in stored:
@@ -73,6 +85,8 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     def load(index: int) -> Page:
         page, number, metadata, indexed = planes[index]
         loaded = page_of(pixels_under(page.offset)[number], page, metadata, indexed)
+        if page.offset in masks:
+            loaded = replace(loaded, valid=masks[page.offset].asarray() > 0)
         # A stack may give its no-data value only once.
         inherits = loaded.no_data is None and kinds[index] == kinds[0]
         return replace(loaded, no_data=no_data) if inherits else loaded
@@ -126,7 +140,7 @@ def _full_size_pages(
     pixels = sum(page.imagedepth * page.imagelength * page.imagewidth for page in pages)
     check_stack(len(pages), pixels, max_pixels)
     if children or len(pages) < len(every_page):
-        return pages, ["thumbnails, masks and smaller pyramid levels were left out"]
+        return pages, ["thumbnails and smaller pyramid levels were left out"]
     return pages, []
 
 
@@ -144,7 +158,8 @@ def _check_page(page: tifffile.TiffPage, file_size: int, max_pixels: int) -> Non
     ends = [
         start + size for start, size in zip(page.dataoffsets, page.databytecounts, strict=False)
     ]
-    if len(ends) < math.prod(page.chunked) or max(ends) > file_size or not any(page.databytecounts):
+    is_empty = not any(page.databytecounts) and NO_DATA not in page.tags
+    if len(ends) < math.prod(page.chunked) or max(ends) > file_size or is_empty:
         raise ImageError(CUT_OFF)
 
 
@@ -166,7 +181,12 @@ def _planes(
 
     def block(index: int) -> NDArray:
         if count == 1:
+            if (gap := stated_no_data(page)) is not None and not all(page.databytecounts):
+                page.nodata = (
+                    as_sample(gap, np.dtype(page.dtype)) or 0
+                )  # What a sparse tile stands for
             pixels = page.asarray(maxworkers=THREADS.get())
+            pixels = with_lerc_gaps(pixels.reshape(page.shaped), page)
         else:
             file.filehandle.seek(page.dataoffsets[0] + index * page.nbytes)
             dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)

@@ -28,12 +28,21 @@ from elastica_cli.files.images.metadata.ifd import (
 )
 from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import CHANNELS_OF_COLOUR, Page
-from elastica_cli.files.images.samples.levels import bit_packed, inverted, narrowed, premultiplied
+from elastica_cli.files.images.samples.levels import bit_packed, inverted, narrowed
 from elastica_cli.model.samples import full_scale
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
+
+
+_MASK: dict[str, Any] = {
+    "subfiletype": 4,
+    "photometric": "mask",
+    "compression": "zlib",
+    "software": False,
+    "metadata": None,
+}
 
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
@@ -68,6 +77,9 @@ def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str
         else:
             for page in chain([first], pages):
                 _write_page(file, page, settings_of(page))
+                if page.valid is not None:
+                    file.write(page.valid, **_MASK)
+                    directories.append({})
     append_children(stream, directories, dialect)
     return notes
 
@@ -113,7 +125,6 @@ def _pixels_of(page: Page) -> NDArray:
     pixels, storage = page.samples, page.storage
     pixels = inverted(pixels) if storage.inverted else pixels
     if page.alpha is not None:
-        pixels = premultiplied(pixels, page.alpha, page.glow) if storage.premultiplied else pixels
         pixels = np.insert(pixels, storage.alpha_index or pixels.shape[2], page.alpha, axis=2)
     if pixels.shape[2] == 1:
         return pixels[..., 0]
@@ -150,7 +161,10 @@ def _settings_of(
             no_data = inverted(np.array(no_data, page.samples.dtype)).item()
         if bits := _packed_bits(page):
             no_data = round(no_data / full_scale(page.samples.dtype) * (2**bits - 1))
-        settings["extratags"].append((NO_DATA, ASCII, 0, str(no_data).removesuffix(".0"), True))
+        # GDAL knows the lowest float by the six digits that ESRI gives it.
+        is_short = page.samples.dtype == np.float32 and np.float32(f"{no_data:.6g}") == no_data
+        text = f"{no_data:.6g}" if is_short else str(no_data).removesuffix(".0")
+        settings["extratags"].append((NO_DATA, ASCII, 0, text, True))
     if page.storage.min_is_white:
         settings["photometric"] = "miniswhite"
     if page.metadata.content:
