@@ -26,7 +26,7 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 @setting_options.kernel_or_auto
 @setting_options.setting("max_blur")
 @shared.mask
-@setting_options.settings(without=["holes_only"])
+@setting_options.settings()
 @restoring_options
 @shared.save_kernel
 def deblur(**options: Any) -> int:

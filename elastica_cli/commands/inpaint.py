@@ -30,6 +30,7 @@ def inpaint(**options: Any) -> int:
     """Fill in scratches, lettering and missing samples.
 
     INPUT is an image, a folder of images, or - for standard input. Without --mask, the gaps are
-    the NaN, no-data and fully transparent pixels. Every other sample comes back exactly.
+    the NaN, no-data and fully transparent pixels. Every other sample comes back exactly,
+    unless the output is a JPEG or in another lossy format.
     """
     return restore_files(options, "inpaint")

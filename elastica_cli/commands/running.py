@@ -28,6 +28,14 @@ from elastica_cli.settings import AUTO_KERNEL, Settings
 
 Options = Mapping[str, Any]
 
+_WORK: dict[str | None, str] = {
+    "denoise": "denoising",
+    "deblur": "deblurring",
+    "inpaint": "filling in",
+    "addnoise": "adding noise",
+    "energy": "summing",
+    "compare": "comparing",
+}
 _CLASHES = (
     ("quiet", "verbose"),
     ("overwrite", "skip_existing"),
@@ -103,7 +111,7 @@ def execute(
     # To explain a plan, even a dry run reads each picture.
     only_paths = options["dry_run"] and not options.get("explain")
     if not only_paths:
-        console.open_bar(len(jobs))
+        console.open_bar(len(jobs), _WORK[click.get_current_context().command.name])
     try:
         run_jobs(task, jobs, report, resources, dry_run=only_paths)
     finally:

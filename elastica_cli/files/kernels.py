@@ -145,7 +145,11 @@ def _is_title(line: str) -> bool:
 def _check_is_no_row(number: int, title: str, width: int) -> None:
     """A line with the numbers for a row is one, though a word stands before them or for one."""
     word, *others = re.findall(r"[^\s,;\"]+", title)
-    if others and len(others) in (width - 1, width) and all(map(_NUMBER.fullmatch, others)):
+    if (
+        len(others) > 1
+        and len(others) in (width - 1, width)
+        and all(map(_NUMBER.fullmatch, others))
+    ):
         raise SettingsError(
             f"line {number}, cell 1: {word!r} stands in a row of numbers; "
             "delete it, or start a title with #"

@@ -47,6 +47,8 @@ class Execution:
     tile: int | None = None
     # Gets the fraction done, from any thread.
     on_progress: Callable[[float], None] | None = None
+    # Gets the name of a long step that is not the solve as it starts, and None as it ends.
+    on_step: Callable[[str | None], None] = lambda name: None
     # Called before a routine that is not in the cache is compiled.
     on_compile: Callable[[], None] | None = None
 

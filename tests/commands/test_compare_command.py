@@ -120,7 +120,7 @@ def test_the_sheet_zooms_into_the_detail_without_smoothing(elastica, pixels):
     [
         (f"{COMPARE} --reference clean.png --eta 1", 2, ["--eta", "--reference"]),
         (f"{COMPARE} --reference clean.png --strength 2", 2, ["--strength", "--reference"]),
-        (f"{COMPARE} --reference small.png", 1, ["small.png", "8x8"]),
+        (f"{COMPARE} --reference small.png", 1, ["small.png", "8×8"]),
         (f"{COMPARE} --model vtv", 2, ["--model"]),
         (f"{COMPARE} --preset vtv.yaml", 2, ["vtv", "all four"]),
         (f"{COMPARE} --solver splitting --chroma 2", 2, ["chroma"]),

@@ -135,7 +135,7 @@ def test_flags_beat_the_preset(elastica, image):
 def test_a_reference_of_another_size_fails_before_writing(elastica, image):
     image("a.png")
     image("clean.png", size=(8, 8))
-    assert elastica("denoise a.png -o b.png --reference clean.png").refused(1, "clean.png", "8x8")
+    assert elastica("denoise a.png -o b.png --reference clean.png").refused(1, "clean.png", "8×8")
     assert not Path("b.png").exists()
 
 

@@ -72,7 +72,7 @@ def test_bad_masks_get_one_line(elastica, scratched, tree):
     Image.new("L", (5, 6), 255).save("small.png")
     Image.new("1", (24, 20), 1).save("white.png")
     before = tree()
-    assert elastica("inpaint a.png -o b.png --mask small.png").refused(1, "small.png", "6×5")
+    assert elastica("inpaint a.png -o b.png --mask small.png").refused(1, "small.png", "5×6")
     assert elastica("inpaint a.png -o b.png --mask white.png").refused(1, "white.png", "everything")
     assert elastica("inpaint a.png -o mask.png --mask mask.png --overwrite").refused(2, "mask.png")
     assert tree() == before

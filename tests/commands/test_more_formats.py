@@ -80,6 +80,7 @@ def test_a_cut_off_empty_or_oversized_file_gets_one_line(elastica, capfd, suffix
     path, line = Path(f"in.{suffix}"), f"addnoise in.{suffix} -o out/ --gaussian 0"
     assert elastica(f"{line} --max-pixels 767").refused(1, "32×24", "--max-pixels")
     whole = path.read_bytes()
+    whole = whole.rstrip(b"\0") if suffix == "fits" else whole  # Its padding may be short.
     for end in (0, 20, 100, len(whole) // 2, len(whole) - 5):
         path.write_bytes(whole[:end])
         done = elastica(line)

@@ -99,7 +99,7 @@ def test_text_as_people_save_it(tmp_path, text, encoding):
         ("1,O,1\n1,2,1", "line 1: 'O'"),
         ("1,2\ntotal,sum", "line 2: 'total'"),
         ("1,2\n#DIV/0!,3", "line 2: #DIV/0!"),
-        ("1,,2", "line 1: ''"),
+        ("1,,2", "line 1, cell 2 is empty"),
         ("0,25\n0,5\n0,25", "decimal commas"),
         ("0,25 0,5 0,25", "line 1"),
         ("1,500;2", "thousands"),

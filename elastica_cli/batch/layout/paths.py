@@ -64,10 +64,14 @@ def jobs_for(request: PathRequest, warn: Callable[[str], None]) -> list[Job]:
     if request.destination is None:
         return jobs
 
-    if len(jobs) > 1 and len(request.inputs) > 1 and names_one_output(request.destination):
+    if (
+        len(request.inputs) > 1
+        and request.destination != PIPE
+        and names_one_output(request.destination)
+    ):
         hint = ", and a mask goes after --mask" * (request.takes_mask and request.mask is None)
         raise SettingsError(
-            f"-o {request.destination} names one image, but there are {len(jobs)} inputs; "
+            f"-o {request.destination} names one image, but there are {len(request.inputs)} inputs; "
             f"a folder's name ends in /{hint}"
         )
     jobs = _with_outputs(jobs, request.destination, request.format, one_file)

@@ -17,6 +17,8 @@ class Console:
 
     verbosity: int = NORMAL
     bar: Any = None
+    # What the bar says is being done.
+    work: str = ""
 
     def result(self, line: str) -> None:
         self._write(line, sys.stdout)
@@ -33,13 +35,15 @@ class Console:
             self.say(line, TRACEBACKS)
         self.say(f"error: {message}", QUIET)
 
-    def open_bar(self, files: int) -> None:
+    def open_bar(self, files: int, work: str) -> None:
+        self.work = work
         if self.verbosity < NORMAL or not (sys.stderr and sys.stderr.isatty()):
             return
         from tqdm import tqdm
 
         self.bar = tqdm(
             total=files,
+            desc=f"{work} ",
             bar_format="{percentage:3.0f}%|{bar}| {desc}{elapsed}<{remaining}",
             leave=False,
             dynamic_ncols=True,

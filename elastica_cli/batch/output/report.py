@@ -36,6 +36,7 @@ class Report:
         self._filled: list[float] = []
         self._early: dict[int, Outcome] = {}
         self._next = 0
+        self._step: str | None = None
         self._fractions: dict[int, float] = {}
         self._said_compiling = False
         self._lock = threading.Lock()
@@ -55,6 +56,11 @@ class Report:
     def advanced(self, index: int, fraction: float) -> None:
         with self._lock:
             self._fractions[index] = max(min(fraction, 1), self._fractions.get(index, 0))
+            self._move_bar()
+
+    def stepped(self, name: str | None) -> None:
+        with self._lock:
+            self._step = name
             self._move_bar()
 
     def compiling(self) -> None:
@@ -97,8 +103,8 @@ class Report:
     def _move_bar(self) -> None:
         if (bar := self._console.bar) is not None:
             done = self._counts.total()
-            if len(self._jobs) > 1:
-                bar.set_description_str(f"{done}/{len(self._jobs)} ", refresh=False)
+            count = f" {done}/{len(self._jobs)}" * (len(self._jobs) > 1)
+            bar.set_description_str(f"{self._step or self._console.work}{count} ", refresh=False)
             bar.update(done + sum(self._fractions.values()) - bar.n)
 
     def _show(self, job: Job, outcome: Outcome) -> None:

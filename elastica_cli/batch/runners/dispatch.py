@@ -48,6 +48,10 @@ def run_jobs(
         [(index, job)] = pending.items()
         on_progress = partial(observer.advanced, index) if observer.shows_progress else None
         execution = Execution(
-            threads=budget, tile=tile, on_progress=on_progress, on_compile=observer.compiling
+            threads=budget,
+            tile=tile,
+            on_progress=on_progress,
+            on_step=observer.stepped,
+            on_compile=observer.compiling,
         )
         observer.finished(index, run_job(task, job, execution))

@@ -128,6 +128,10 @@ class RestoreTask:
             images(),
             lambda: self._write_side_files(job, picture, results, file_record(records)),
         )
+        if self.inpainting and self.image_io.is_lossy(job, picture):
+            losses.append(
+                "lossy coding changes the whole picture a little; a PNG keeps the rest exactly"
+            )
         outcome = Outcome(
             record=file_record(records),
             findings=tuple(findings(results, self.settings)),

@@ -39,6 +39,7 @@ class Stack:
         from elastica_cli.restore.diagnose.blur import estimate_kernel
 
         observation = self._page(self._by_contrast[-1])
+        execution.on_step("estimating the blur")
         with Workers(execution.threads) as workers:
             self.blur = estimate_kernel(
                 np.atleast_3d(observation.samples),
@@ -47,6 +48,7 @@ class Stack:
                 workers=workers,
                 on_progress=execution.on_progress,
             )
+        execution.on_step(None)
         return self.blur
 
     def diagnose(self, observation: Observation, questions: Questions) -> Diagnosis:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from elastica_cli.model.samples import significant
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
@@ -51,8 +49,6 @@ def _in_jpeg(step: float, noise: NoiseModel) -> NoiseModel:
 
 def _under_blur(found: Diagnosis, noise: NoiseModel) -> NoiseModel:
     """Deblurring amplifies even the rounding of samples, which flat areas do not show."""
-    assert found.extremes is not None
-    span = float(np.ptp(found.extremes[list(noise.channels)]))
-    step = min(found.rounding_step, _COARSEST_STEP * span)
-    least = max(_FAINTEST_BLURRED * span, step / math.sqrt(12))
+    step = min(found.rounding_step, _COARSEST_STEP * noise.span)
+    least = max(_FAINTEST_BLURRED * noise.span, step / math.sqrt(12))
     return noise.scaled(least / noise.sigma) if least > noise.sigma else noise

@@ -44,7 +44,10 @@ class StartGaps(Stage):
         from scipy import ndimage
 
         assert source.missing is not None
-        planes, gaps = source.read(ALL, ALL, source.precision), np.asarray(source.missing.all(axis=0))
+        planes, gaps = (
+            source.read(ALL, ALL, source.precision),
+            np.asarray(source.missing.all(axis=0)),
+        )
         # Gaps that are near each other share a window, and a narrow one needs none.
         labels, _ = ndimage.label(ndimage.maximum_filter(gaps, 2 * _RIM + 1))
         is_wide = ndimage.minimum_filter(gaps, 5)

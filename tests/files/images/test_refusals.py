@@ -45,6 +45,7 @@ def test_missing_empty_and_foreign_files(tmp_path):
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.95])
 def test_a_cut_off_file_is_refused(format, share):
     whole = file_of(format)
+    whole = whole.rstrip(b"\0") if format == "fits" else whole  # Its padding may be short.
     assert "cut" in refusal(whole[: int(len(whole) * share)])
 
 

@@ -85,10 +85,10 @@ def test_palette_and_ycbcr_become_rgb(mode):
     np.testing.assert_allclose(pixels, expected, atol=int(mode == "YCbCr"))
 
 
-def test_premultiplied_colour_is_straight_in_memory_and_exact_in_the_file():
+def test_premultiplied_colour_is_exact_in_a_tiff_and_straight_in_a_png():
     stored = np.array([[[50, 20, 0, 100], [0, 0, 0, 0], [9, 3, 1, 4], [5, 0, 0, 0]]], np.uint8)
     source = tiff_file(stored, photometric="rgb", extrasamples=["assocalpha"])
-    assert pixels_of(source)[0, 0].tolist() == [128, 51, 0, 100]
+    assert pixels_of(round_trip(source, "png")[0])[0, 0].tolist() == [128, 51, 0, 100]
     page = opened_tiff(round_trip(source)[0]).pages[0]
     assert page.extrasamples == (tifffile.EXTRASAMPLE.ASSOCALPHA,)
     assert_same(page.asarray(), stored)

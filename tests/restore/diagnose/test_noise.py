@@ -216,3 +216,9 @@ def test_very_unequal_noise_in_related_channels(scene, random, monkeypatch):
     turned = psnr(denoise(noisy).image, clean)
     monkeypatch.setattr("elastica_cli.restore.diagnose.noise.measure._GREY_ENOUGH", -1)
     assert turned > psnr(denoise(noisy).image, clean) + 1
+
+
+def test_one_flame_does_not_hide_the_noise(clean, random):
+    noisy = random.normal(clean, 0.03)
+    noisy[80:83, 90:93] = 2000
+    assert np.std((denoise(noisy).image - clean)[:60]) < 0.02

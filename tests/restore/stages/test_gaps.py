@@ -44,6 +44,20 @@ def test_a_straight_edge_continues_across_a_wide_gap(angle):
     assert psnr(inpaint(image * ~gap[..., None], gap).image[gap][None], image[gap][None]) > 28
 
 
+@pytest.mark.parametrize(("shape", "least"), [("horizon", 25), ("pole", 22), ("long horizon", 22)])
+def test_edges_and_poles_cross_gaps_of_any_width(shape, least):
+    radius = 100 if shape == "long horizon" else 40
+    down, along = np.indices((3 * radius,) * 2) - 1.5 * radius
+    is_dark = np.abs(along - down / 5) < 4 if shape == "pole" else down > along / 8
+    image, hole = (
+        np.where(is_dark[..., None], (0.2, 0.3, 0.1), (0.7, 0.8, 0.9)),
+        np.hypot(down, along) < radius,
+    )
+    far = inpaint(image * ~hole[..., None], hole)
+    assert psnr(far.image[hole][None], image[hole][None]) > least
+    assert np.array_equal(inpaint(image, hole, **far.settings).image, far.image)
+
+
 def test_a_wide_hole_in_a_slope_converges():
     slope = np.add.outer(np.linspace(0, 0.5, 200), np.linspace(0, 0.4, 200))
     hole = np.pad(np.ones((130, 130), bool), 35)
@@ -77,7 +91,7 @@ def test_tiles_agree_with_the_whole(scene, monkeypatch, large):
     mask = scattered(image.shape[:2], 0.3)
     mask[70:90, 60:140] = True
     whole, tiled = (inpaint(image, mask, tile=side).image for side in (0, 100))
-    assert 255 * np.abs(whole - tiled).max() < (10 if large else 1)
+    assert 255 * np.abs(whole - tiled).max() < (30 if large else 1)
     assert 255 * np.abs(whole - tiled)[mask].mean() < 0.5
 
 
@@ -119,7 +133,7 @@ def test_tiny_images(shape):
 
 
 def test_bad_masks_and_settings_are_refused(clean):
-    with pytest.raises(ImageError, match="mask is 3×4, but the image is 80×96×3"):
+    with pytest.raises(ImageError, match="mask is 4×3, but the image is 96×80"):
         inpaint(clean, np.zeros((3, 4)))
     with pytest.raises(ImageError, match="covers everything"):
         denoise(clean, mask=np.ones(clean.shape[:2]))

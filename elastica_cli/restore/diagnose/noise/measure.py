@@ -17,7 +17,7 @@ from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
 
-# The noise that a picture without any is taken to have, as a share of its range.
+# The noise that a picture without any is taken to have, as a share of its span.
 _FAINTEST = 1e-4
 # A spectrum whose logarithm varies by less than this is white.
 _WHITE = 0.17
@@ -79,8 +79,6 @@ def _model(
         )
     deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
-    if sigma <= _faintest(ends):
-        return _without_noise(channels, ends, survey.blocks[:, varies.any(axis=0)])
 
     spectrum, cuts = _spectrum(readings), None
     tones = survey.blocks.mean(axis=(2, 3), dtype=float)
@@ -109,6 +107,7 @@ def _model(
         spectrum=sigma**2 * spectrum,
         activity=_activity(detail),
         contrast=float(shapes.sum(axis=0).std()) / math.sqrt(len(shapes)),
+        span=_span(survey.blocks, ends),
         cuts=cuts,
         typical_field=math.sqrt(np.mean(levels.at_places(survey.places) ** 2)),
         rotation=rotation,
@@ -116,8 +115,9 @@ def _model(
 
 
 def _without_noise(channels: list[int], ends: NDArray, blocks: NDArray) -> NoiseModel:
-    sigma, axes = _faintest(ends), len(channels)
-    activity = np.full((axes, 1), np.ptp(ends) ** 2 / 100)
+    span, axes = _span(blocks, ends), len(channels)
+    sigma = _FAINTEST * span
+    activity = np.full((axes, 1), span**2 / 100)
     return NoiseModel(
         channels=tuple(channels),
         is_present=False,
@@ -126,11 +126,15 @@ def _without_noise(channels: list[int], ends: NDArray, blocks: NDArray) -> Noise
         spectrum=np.full((axes, BANDS), sigma**2),
         activity=_activity(blocks - blocks[..., :1, :1]) if blocks.size else activity,
         contrast=math.inf,
+        span=span,
     )
 
 
-def _faintest(ends: NDArray) -> float:
-    return _FAINTEST * float(np.ptp(ends) or 1e-3 * np.abs(ends).max() or 1e-6)
+def _span(blocks: NDArray, ends: NDArray) -> float:
+    """The range of most of the picture, which one flame far above the rest must not set."""
+    usual = np.quantile(np.ptp(blocks, axis=(0, 2, 3)), 0.98) if blocks.size else 0
+    means = np.ptp(np.quantile(blocks.mean(axis=(2, 3)), (0.02, 0.98))) if blocks.size else 0
+    return float(max(usual, means) or np.ptp(ends) or 1e-3 * np.abs(ends).max() or 1e-6)
 
 
 def _spectrum(readings: Readings) -> NDArray:

@@ -31,6 +31,8 @@ class NoiseModel:
     activity: NDArray
     # The deviation of the picture's broad shapes, in brightness.
     contrast: float
+    # The range of its samples, without the rare far ones.
+    span: float
     # C×2, if even noise was cut off: at which black and white. Infinite on a side where it was not.
     cuts: NDArray | None = None
     # The root mean square of the factor by which the level varies over the frame.
