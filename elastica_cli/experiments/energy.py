@@ -34,7 +34,9 @@ def evaluate(
         data = np.atleast_3d(to_fractions(observation.samples))
         if data.shape != image.shape:
             raise ImageError(
-                f"it is {size_in_words(image.shape)}, but the observed image is {size_in_words(data.shape)}"
+                "it is {}, but the observed image is {}".format(
+                    *map(size_in_words, (image.shape, data.shape))
+                )
             )
         if kernel is not None:
             check_kernel_fits(kernel, image.shape)

@@ -40,7 +40,7 @@ class MaskReading(NamedTuple):
 
 
 def read_mask(mask: Page, picture: Page, *, is_array: bool, inverted: bool) -> MaskReading:
-    """`marks` is as the mask has it, but a soft rim goes to the gaps even if they are `inverted`."""
+    """`marks` is as the mask has it, but a soft rim goes to the gaps even if `inverted`."""
     mask, turn, doubts = _upright(mask, picture)
     if is_array:
         how = "its samples that are not 0"
@@ -134,14 +134,15 @@ def _painted_over(copy: Page, picture: Page) -> NDArray:
     if error < _ROUNDING / 2 and not (copy.storage.lossy or picture.storage.lossy):
         painted = difference > _ROUNDING
     else:
-        strokes = ndimage.gaussian_filter(difference, 0.7) > _ALIKE + 8 * error
-        rim = difference > _ALIKE / 2 + 4 * error
-        painted = ndimage.binary_dilation(strokes, _TOUCHING, 1, rim)
+        # Compression also lets a little of a stroke's colour bleed into the pixels beside it.
+        least = np.maximum(_ALIKE + 8 * error, _STROKE * ndimage.maximum_filter(difference, 3))
+        painted = np.minimum(difference, ndimage.gaussian_filter(difference, 0.7)) > least
+        painted &= ndimage.uniform_filter(painted.astype(np.float32), 3) > 0.25
     if painted.any():
-        strongest = painted & (difference >= np.median(difference[painted]))
-        is_paint = (
-            np.abs(ours - np.median(ours[strongest], axis=0)).max(axis=2) <= _ROUNDING + error
-        )
+        paint = np.median(ours[painted & (difference >= np.quantile(difference[painted], 0.9))], 0)
+        distance = np.abs(ours - paint).max(axis=2)
+        is_enclosed = ndimage.binary_closing(painted, _TOUCHING, _HIDDEN_PAINT) & (distance < 0.4)
+        is_paint = is_enclosed | (distance <= _ROUNDING + 4 * error)
         painted = ndimage.binary_dilation(painted, _TOUCHING, _HIDDEN_PAINT, is_paint)
     return painted
 
@@ -153,7 +154,7 @@ def _strokes(strength: NDArray, *, lossy: bool) -> NDArray:
         return strokes
     ground = np.median(strength[~strokes])
     if lossy:
-        rim = ndimage.gaussian_filter(strength, 0.7) > ground + _LOSSY_RIM
+        rim = np.minimum(strength, ndimage.gaussian_filter(strength, 0.7)) > ground + _LOSSY_RIM
     else:
         rim = strength > min(ground, _ALIKE) + _RIM
     return ndimage.binary_propagation(strokes, _TOUCHING, rim)

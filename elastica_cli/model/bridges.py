@@ -41,7 +41,7 @@ def bridge_in_place(planes: NDArray, missing: NDArray, deviation: float) -> None
 def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = False) -> NDArray:
     """Each pixel becomes a mean over the lines through it, by how well their known ends agree.
 
-    If `far`, lines of any length count, and the more the less their colour is that of the gap's rim.
+    If `far`, lines of any length count, and most those whose colour is rare around the gap.
     """
     from scipy import ndimage
 

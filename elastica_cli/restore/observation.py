@@ -59,9 +59,7 @@ class Observation:
         absent = None if absent is None else absent & ~filled
         hidden = None if self.visible is None else ~self.visible
         if (unknown := union(union(filled, absent), hidden)) is not None and unknown.all():
-            raise ImageError(
-                "no data is left beside the gaps, so there is nothing to fill them from"
-            )
+            raise ImageError("the gaps cover everything that has data, so nothing can fill them")
         return filled, absent if absent is not None and absent.any() else None
 
 

@@ -29,6 +29,8 @@ from elastica_cli.solvers.threads import Workers
 # The bound for grey is tighter, and leaves less room for the terms that it ignores.
 _STEP, _GREY_STEP = 2.7, 2.0
 _SHORTER, _RETRIES = 0.75, 30
+# A step this short was cut by rounding, as beside a flame of a million times the noise.
+_STALLED = 0.01
 # Just over critical where the least curvature is known. A blur or a gap hides some detail from the
 # data term, and those modes need ever more momentum, as in Nesterov's method.
 _DAMPING = 1.2
@@ -76,7 +78,7 @@ class Fast:
             energy, merit = self._sweep(at_rest=False)
             if merit <= self._merit * (1 + self._allowed_rise):
                 self._energy, self._merit = energy, merit
-                self.gathering_speed = self._squared_change > speed
+                self.gathering_speed = self._squared_change > speed and self._step > _STALLED
                 return
             self._canvases.retreat()
             self._step, self.stepped_back = self._step * _SHORTER, True

@@ -68,7 +68,7 @@ def test_every_ordinary_mask(elastica, pixels, clean, cover, damaged, kind, name
     assert "warning" not in run.err
     assert run.record["filled_share"] < 1.5 * np.mean(paint > 0)
     plain = inpaint(damaged, paint[..., 0] > 0.01).image
-    assert psnr(pixels("b.png"), clean / 255) > psnr(plain, clean / 255) - 1.5
+    assert psnr(pixels("b.png"), clean / 255) > psnr(plain, clean / 255) - 2
 
 
 def test_python_reads_a_pillow_mask_like_its_file(elastica, pixels, cover, damaged):

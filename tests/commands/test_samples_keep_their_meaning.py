@@ -166,7 +166,7 @@ def channels_of(name):
 @pytest.mark.parametrize(
     "names",
     [
-        [["CryptoObject00.R", "CryptoObject00.G", "CryptoObject00.B", "Z", "light.R", "light.G", "light.B"]],
+        [["Crypto00.R", "Crypto00.G", "Crypto00.B", "Z", "light.R", "light.G", "light.B"]],
         [["Normal.R", "Normal.G", "Normal.B", "light.r", "light.g", "light.b"]],
         [["Z", "light"]],
         [["Depth.Z"], ["light.R", "light.G", "light.B"]],

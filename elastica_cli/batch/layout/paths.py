@@ -71,8 +71,8 @@ def jobs_for(request: PathRequest, warn: Callable[[str], None]) -> list[Job]:
     ):
         hint = ", and a mask goes after --mask" * (request.takes_mask and request.mask is None)
         raise SettingsError(
-            f"-o {request.destination} names one image, but there are {len(request.inputs)} inputs; "
-            f"a folder's name ends in /{hint}"
+            f"-o {request.destination} names one image, but there are {len(request.inputs)} "
+            f"inputs; a folder's name ends in /{hint}"
         )
     jobs = _with_outputs(jobs, request.destination, request.format, one_file)
     jobs = with_world_files(with_companions(jobs))

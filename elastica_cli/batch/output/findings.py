@@ -54,7 +54,7 @@ def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterat
         if job.mask is not None:
             yield f"{job.mask} marks nothing; paint the gaps white on black"
         elif inpainting:
-            yield "nothing to fill in: no sample is NaN, no-data or transparent; give --mask or --no-data"
+            yield "nothing is NaN, no-data or transparent; mark the gaps with --mask or --no-data"
 
 
 def _blur_finding(result: Result, settings: Settings) -> str | None:

@@ -135,7 +135,7 @@ def test_tiny_images(shape):
 def test_bad_masks_and_settings_are_refused(clean):
     with pytest.raises(ImageError, match="mask is 4×3, but the image is 96×80"):
         inpaint(clean, np.zeros((3, 4)))
-    with pytest.raises(ImageError, match="covers everything"):
+    with pytest.raises(ImageError, match="cover everything"):
         denoise(clean, mask=np.ones(clean.shape[:2]))
     with pytest.raises(SettingsError, match="denoise"):
         inpaint(clean, scattered(clean.shape, 0.1), strength=2)

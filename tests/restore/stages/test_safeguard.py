@@ -15,7 +15,7 @@ def frame():
     return np.random.default_rng(0).normal(0.3, SIGMA, (160, 160, 3))
 
 
-@pytest.mark.parametrize(("side", "height"), [(2, 12 * SIGMA), (12, 2.5 * SIGMA)])
+@pytest.mark.parametrize(("side", "height"), [(2, 12 * SIGMA), (6, 5 * SIGMA)])
 def test_what_the_solve_erases_is_given_back(frame, side, height):
     frame[70 : 70 + side, 90 : 90 + side] += height
     erased, spared = (denoise(frame, safeguard=on, **HARSH) for on in (False, True))
@@ -33,8 +33,11 @@ def test_noise_alone_passes(frame):
 
 
 def test_a_warm_pixel_of_one_colour_is_still_noise(frame):
-    frame[70:72, 90:92, 0] += 5.5 * SIGMA
+    frame += np.linspace(0, 0.3, 160)[:, None]  # Detail in common makes the channels one group.
+    frame[71:73, 91:93, 0] += 6 * SIGMA
     assert denoise(frame, safeguard=True, **HARSH).suspect_share == 0
+    frame[71:73, 91:93, 1:] += 6 * SIGMA
+    assert denoise(frame, safeguard=True, **HARSH).suspect_share > 0
 
 
 def test_much_sparing_is_told(frame):

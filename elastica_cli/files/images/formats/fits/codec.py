@@ -149,9 +149,6 @@ def _header_for(page: Page, axes: Axes, scaling: Scaling) -> Any:
         elif axes.letters == "ZYX" and axes.pages == 3:
             header["CTYPE3"] = "PAGE", "not colour"
     for key, value in scaling.cards().items():
-        # Astropy heeds the first of several cards, and other readers the last.
-        while key in header and header.count(key) > 1:
-            del header[key, 1]
         if value is None:
             header.remove(key, ignore_missing=True)
         elif header.get(key, _DEFAULTS.get(key)) != value:

@@ -63,9 +63,18 @@ def units_of(stream: BinaryIO) -> list[Unit]:
         if start and not b"XTENSION".startswith(stream.read(8)):
             break
         stream.seek(start)
-        units.append(Unit(fits.Header.fromfile(stream), start, stream.tell()))
+        units.append(Unit(_header_from(stream), start, stream.tell()))
         start = units[-1].end
     return units
+
+
+def _header_from(stream: BinaryIO) -> Any:
+    """Of a repeated card that scales the data, astropy heeds the last."""
+    header = fits.Header.fromfile(stream)
+    for key in ("BSCALE", "BZERO", "BLANK"):
+        while key in header and header.count(key) > 1:
+            del header[key, 0]
+    return header
 
 
 def check_whole(units: list[Unit], size: int) -> None:

@@ -81,7 +81,7 @@ def header_of(codestream: bytes) -> Header:
 
 
 def tagged_as_srgb(file: bytes) -> bytes:
-    """A lossless file of linear sRGB, with sRGB's curve named instead. Both codes have four bits."""
+    """A lossless file of linear sRGB, with sRGB's curve named instead. Both take four bits."""
     start = file.index(b"\xff\x0a")
     header, head = header_of(file[start:]), int.from_bytes(file[start : start + 64], "little")
     if header.srgb:
