@@ -197,7 +197,9 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
 
         def mean(method: Method, trials: list[Trial]) -> float:
-            return float(np.mean(list(pool.map(partial(score, method), trials))))
+            scores = list(pool.map(partial(score, method), trials))
+            # Most clean pictures come back exactly, so only the worst says anything.
+            return float(min(scores) if trials[0].observed is trials[0].clean else np.mean(scores))
 
         for group, name, trials, peers in cases([load(path) for path in paths], arguments):
             if group not in arguments.only:

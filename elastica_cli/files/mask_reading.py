@@ -28,6 +28,8 @@ _ROUNDING, _ALIKE = 1.5 / 255, 0.06
 _FEW_LEVELS = 32
 # Paint hides in what has its own colour, such as a white scratch, for up to this many pixels.
 _HIDDEN_PAINT = 4
+# A grid of about this side is enough to tell a copy.
+_COMPARED_SIDE = 700
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -103,15 +105,18 @@ def _paint(mask: Page, picture: Page) -> tuple[NDArray, str]:
     return strength, "paint on black"
 
 
-def _fractions(page: Page) -> tuple[NDArray, NDArray]:
-    colours = np.nan_to_num(to_fractions(page.samples, np.float32), posinf=0, neginf=0)
-    alpha = np.ones(colours.shape[:2], np.float32) if page.alpha is None else page.alpha
-    return colours, to_fractions(alpha, np.float32).clip(0, 1)
+def _fractions(page: Page, step: int = 1) -> tuple[NDArray, NDArray]:
+    colours = to_fractions(page.samples[::step, ::step], np.float32)
+    colours = np.nan_to_num(colours, posinf=0, neginf=0)
+    if page.alpha is None:
+        return colours, np.broadcast_to(np.float32(1), colours.shape[:2])
+    return colours, to_fractions(page.alpha[::step, ::step], np.float32).clip(0, 1)
 
 
 def _is_copy(mask: Page, picture: Page) -> bool:
     """Whether it repeats the picture's middle tones. Any mask may match its black or its white."""
-    (ours, opacity), (theirs, _) = _fractions(mask), _fractions(picture)
+    step = 1 + min(mask.samples.shape[:2]) // _COMPARED_SIDE
+    (ours, opacity), (theirs, _) = _fractions(mask, step), _fractions(picture, step)
     if ours.shape[2] != theirs.shape[2] and 1 not in (ours.shape[2], theirs.shape[2]):
         return False
     if np.array_equal(ours, theirs):
