@@ -44,6 +44,7 @@ def test_a_palette_is_looked_up_and_alpha_is_not_filtered():
     assert np.allclose(result[..., 3], IMAGE[..., 0] / 255)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_masked_array_keeps_its_mask_and_its_masked_samples_have_no_say():
     mask = IMAGE < 95
     dark, light = (

@@ -67,7 +67,7 @@ class Result:
         """Why the picture should be looked at before it is trusted."""
         lines = [self.doubt] if self.doubt else []
         if self.suspect_share > _WORRYING_SHARE:
-            where = f"in {100 * self.suspect_share:.2g}% of the picture"
+            where = f"in {100 * self.suspect_share:.3g}% of the picture"
             lines.append(
                 f"{where}, what was removed did not look like noise, so it was spared there"
                 if self.kernel is None

@@ -76,4 +76,4 @@ def test_bad_masks_get_one_line(elastica, scratched, tree):
     assert elastica("inpaint a.png -o b.png --mask white.png").refused(1, "white.png", "everything")
     assert elastica("inpaint a.png -o mask.png --mask mask.png --overwrite").refused(2, "mask.png")
     assert tree() == before
-    assert "give --mask" in elastica("inpaint a.png -o b.png").err
+    assert "with --mask" in elastica("inpaint a.png -o b.png").err

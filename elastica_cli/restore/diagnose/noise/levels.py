@@ -93,7 +93,9 @@ def fit_levels(
         _place_basis(survey.places, _PLACE_KNOTS)[block],
     ]
     doubts = [_CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT]
-    beliefs = np.array([not flat, kind != "gaussian", not flat], float)
+    # Blocks whose means differ only by their noise cannot show a curve.
+    has_tones = np.ptp(tones) > np.exp(np.median(logs)) / 4
+    beliefs = np.array([not flat, kind != "gaussian" and has_tones, not flat], float)
     # Without the factors that the first fit doubts, the second can give their part to the others.
     for _ in range(2):
         parts, weights = _regress(bases, beliefs > 0, logs, confidence)
