@@ -27,3 +27,8 @@ def scene():
         return np.asarray(Image.open(path))[rows, columns] / 255
 
     return read
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)

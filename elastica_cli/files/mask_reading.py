@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page
@@ -75,8 +74,10 @@ def _paint(mask: Page, picture: Page) -> tuple[NDArray, str]:
     """H×W from 0 to 1, and the kind of mask."""
     colours, opacity = _fractions(mask)
     if _is_copy(mask, picture):
-        painted = _painted_over(mask, picture)
-        erased = (_fractions(picture)[1] - opacity).clip(0)
+        original, original_opacity = _fractions(picture)
+        lossy = mask.storage.lossy or picture.storage.lossy
+        painted = _painted_over(colours, original, opacity > 1 - _ALIKE, lossy=lossy)
+        erased = (original_opacity - opacity).clip(0)
         if not (painted.any() or erased.max() > _ROUNDING):
             raise ImageError(
                 "it is the picture itself, or an untouched copy; paint over the gaps in a copy, "
@@ -131,12 +132,13 @@ def _is_copy(mask: Page, picture: Page) -> bool:
     return bool(matches[middle].mean() > 0.3)
 
 
-def _painted_over(copy: Page, picture: Page) -> NDArray:
+def _painted_over(copy: NDArray, original: NDArray, opaque: NDArray, *, lossy: bool) -> NDArray:
     """Where the copy differs from the picture by more than saving it would explain."""
-    (ours, opacity), (theirs, _) = _fractions(copy), _fractions(picture)
-    difference = np.abs(ours - theirs).max(axis=2) * (opacity > 1 - _ALIKE)
-    error = float(np.median(difference[opacity > 1 - _ALIKE]))
-    if error < _ROUNDING / 2 and not (copy.storage.lossy or picture.storage.lossy):
+    from scipy import ndimage
+
+    difference = np.abs(copy - original).max(axis=2) * opaque
+    error = float(np.median(difference[opaque]))
+    if error < _ROUNDING / 2 and not lossy:
         painted = difference > _ROUNDING
     else:
         # Compression also lets a little of a stroke's colour bleed into the pixels beside it.
@@ -144,8 +146,8 @@ def _painted_over(copy: Page, picture: Page) -> NDArray:
         painted = np.minimum(difference, ndimage.gaussian_filter(difference, 0.7)) > least
         painted &= ndimage.uniform_filter(painted.astype(np.float32), 3) > 0.25
     if painted.any():
-        paint = np.median(ours[painted & (difference >= np.quantile(difference[painted], 0.9))], 0)
-        distance = np.abs(ours - paint).max(axis=2)
+        paint = np.median(copy[painted & (difference >= np.quantile(difference[painted], 0.9))], 0)
+        distance = np.abs(copy - paint).max(axis=2)
         is_enclosed = ndimage.binary_closing(painted, _TOUCHING, _HIDDEN_PAINT) & (distance < 0.4)
         is_paint = is_enclosed | (distance <= _ROUNDING + 4 * error)
         painted = ndimage.binary_dilation(painted, _TOUCHING, _HIDDEN_PAINT, is_paint)
@@ -157,6 +159,9 @@ def _strokes(strength: NDArray, *, lossy: bool) -> NDArray:
     strokes = strength > _STROKE
     if np.all((strength == 0) | (strength == 1)) or strokes.all():
         return strokes
+    # A plain mask must not wait for SciPy's import.
+    from scipy import ndimage
+
     ground = np.median(strength[~strokes])
     if lossy:
         rim = np.minimum(strength, ndimage.gaussian_filter(strength, 0.7)) > ground + _LOSSY_RIM

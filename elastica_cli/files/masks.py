@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page, Picture
 from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
+from elastica_cli.files.mask_reading import read_mask
 from elastica_cli.model.samples import full_scale
 
 # A mask that leaves less than this share may be the wrong way round.
@@ -51,9 +52,6 @@ class Masks(Sequence):
         return (f"read the mask {self._path} as {ways}; it marks {share:.3g}%",)
 
     def _read(self, index: int) -> NDArray:
-        # It needs SciPy, whose import a run without a mask must not wait for.
-        from elastica_cli.files.mask_reading import read_mask
-
         mask, is_array = self._mask.pages[index % len(self._mask.pages)], self._mask.format == "npy"
         try:
             reading = read_mask(

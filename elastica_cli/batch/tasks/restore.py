@@ -135,7 +135,7 @@ class RestoreTask:
         outcome = Outcome(
             record=file_record(records),
             findings=tuple(findings(results, self.settings)),
-            explanation=tuple(explanation([r.plan for r in results])) * self.explains,
+            explanation=tuple(explanation([r.plan for r in results])) if self.explains else (),
             warnings=(*warnings(results, job, inpainting=self.inpainting), *losses),
         )
         return outcome, results

@@ -82,9 +82,11 @@ class KeepSamples(Stage):
 
     def finish(self, image: NDArray, observation: Observation) -> NDArray:
         filled, absent = observation.gaps
-        kept = union(absent, observation.hidden)
+        kept: NDArray | None
         if self.all_known:
             kept = np.ones((len(image), 1, 1), bool) if filled is None else ~filled
+        else:
+            kept = union(absent, observation.hidden)
         if kept is not None:
             for rows in bands(samples := np.atleast_3d(observation.samples)):
                 np.copyto(image[rows], to_fractions(samples[rows], image.dtype), where=kept[rows])

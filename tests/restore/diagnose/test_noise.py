@@ -20,11 +20,6 @@ def clean(scene):
     return 0.1 + 0.8 * scene("signs", slice(20, 180), slice(20, 212))
 
 
-@pytest.fixture
-def random():
-    return np.random.default_rng(0)
-
-
 def noise_map(result):
     return result.noise.deviations(np.moveaxis(np.atleast_3d(result.image), 2, 0))
 

@@ -14,11 +14,6 @@ def clean(scene):
     return 0.15 + 0.7 * scene("balls", slice(30, 222), slice(30, 254))
 
 
-@pytest.fixture
-def random():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("shape", [(192, 1, 1), (1, 224, 1), (192, 1, 3)])
 def test_banding_goes_unless_it_is_to_be_kept(clean, random, shape):
     noisy = random.normal(clean, 0.02) + random.normal(0, 0.025, shape)
