@@ -42,11 +42,6 @@ def operator(degradation, boundary):
     return degradation.operator.for_window(SHAPE, boundary, float)
 
 
-@pytest.fixture
-def random():
-    return np.random.default_rng(0)
-
-
 def test_shapes_and_adjoint(operator, random):
     u, f = random.random((3, *operator.scene_shape(SHAPE))), random.random(SHAPE)
     damping = np.full((3, 1, 1), 0.01)
