@@ -33,7 +33,7 @@ from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, Degrada
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import Settings, is_auto_kernel, parse_number
+from elastica_cli.settings import BLUR_KEYS, Settings, is_auto_kernel, parse_number
 
 Kernel = str | PathLike | ArrayLike
 
@@ -183,7 +183,7 @@ def _restore(
 
 
 def _without_kernel(function: str, settings: Settings) -> Settings:
-    for key in settings.named().keys() & {"kernel", "max_blur"}:
+    for key in settings.named().keys() & BLUR_KEYS:
         raise SettingsError(f"{key}: {function} takes none; use deblur")
     return settings
 

@@ -4,6 +4,9 @@ DESCRIPTIONS = {
     "strength": "Factor on the automatic smoothing.  [default: 1]",
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
     "max_blur": "The longest blur to look for, in pixels.  [default: found from the image]",
+    "roll": "How the kernel varies over the frame: auto, none or X,Y,RIGHT,DOWN.  "
+    "[default: auto; none with a kernel]",
+    "amount": "The share of the change to make, up to 1.  [default: 1; less if in doubt]",
     "invert_mask": "Fill what the mask leaves unmarked.",
     "grow": "Widen the gaps by this many pixels.  [default: 0]",
     "no_data": "Samples of this value, in the file's units, are gaps.  [default: the file's tag]",

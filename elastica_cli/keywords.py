@@ -64,9 +64,11 @@ class DenoisingKeywords(SolvingKeywords, total=False):
 
 
 class DeblurringKeywords(DenoisingKeywords, total=False):
-    """With the limit on an estimated blur."""
+    """With those that describe the blur."""
 
     max_blur: Number
+    roll: str | tuple[float, float, float, float] | None
+    amount: Number
 
 
 def showing(keywords: type) -> Callable[[Function], Function]:

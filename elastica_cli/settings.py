@@ -38,6 +38,7 @@ NOISE_KEYS = (
     *("channel_order", "strength", "safeguard", *RECORD_KEYS),
 )
 GAP_KEYS = ("invert_mask", "grow", "no_data", "holes_only", "bridges")
+BLUR_KEYS = ("kernel", "max_blur", "roll", "amount")
 SWITCHES = ("refine", "safeguard", "invert_mask", "holes_only")
 
 # The value of `kernel` that asks for an estimate.
@@ -84,6 +85,8 @@ class Settings:
     bridges: str | None = None
     kernel: str | None = None
     max_blur: float | None = None
+    roll: str | None = None
+    amount: float | None = None
     chosen_sigma: float | None = None
     chosen_strength: float | None = None
 
@@ -162,6 +165,8 @@ def parse_value(key: str, value: object) -> Any:
         if not isinstance(value, str) or not value.strip():
             raise SettingsError(f"{key}: {value!r} is not a file name or a shape like gaussian:2")
         return AUTO_KERNEL if is_auto_kernel(value) else value
+    if key == "roll":
+        return _parse_roll(value)
     if key == "no_data" and str(value).strip().lower() == "nan":
         return None  # NaN is always a gap.
     number = parse_number(key, value)
@@ -172,11 +177,22 @@ def parse_value(key: str, value: object) -> Any:
         raise SettingsError(f"{key}: must be {bound}, not {number:g}")
     if key == "max_blur" and not 1 <= number <= MAX_KERNEL_SIDE:
         raise SettingsError(f"{key}: must be from 1 to {MAX_KERNEL_SIDE} pixels, not {number:g}")
+    if key == "amount" and number > 1:
+        raise SettingsError(f"{key}: must be at most 1, which is all of the change, not {number:g}")
     if key in ("max_iter", "grow"):
         if not number.is_integer():
             raise SettingsError(f"{key}: must be a whole number, not {number:g}")
         return int(number)
     return number
+
+
+def _parse_roll(value: object) -> str:
+    text = ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    if (text := text.strip().lower()) in ("auto", "none"):
+        return text
+    if len(words := text.split(",")) != 4:
+        raise SettingsError(f"roll: {value!r} is not auto, none or four numbers X,Y,RIGHT,DOWN")
+    return ",".join(repr(parse_number("roll", word)) for word in words)
 
 
 def is_auto_kernel(kernel: object) -> bool:
@@ -228,6 +244,9 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
 
     if "max_blur" in named and named.get("kernel", AUTO_KERNEL) != AUTO_KERNEL:
         yield "max_blur", "kernel", "max_blur limits the estimate, but a kernel is given; drop one"
+
+    if named.get("boundary") == "periodic" and named.get("roll", "none") not in ("auto", "none"):
+        yield "roll", "boundary", "a blur that rolls cannot be periodic; drop one of the two"
 
     regulariser = REGULARISERS[model]
     for key, value in regulariser.fixed.items():

@@ -25,12 +25,14 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 @shared.destination
 @setting_options.kernel_or_auto
 @setting_options.setting("max_blur")
+@setting_options.setting("roll")
+@setting_options.setting("amount")
 @shared.mask
 @setting_options.settings()
 @restoring_options
 @shared.save_kernel
 def deblur(**options: Any) -> int:
-    """Undo camera shake or another blur, and remove noise.
+    """Undo camera shake, softness or another blur, and remove noise.
 
     INPUT is an image, a folder of images, or - for standard input. The blur is estimated from
     each image, unless --kernel or the preset gives it. Sizes are in pixels, and ANGLE in

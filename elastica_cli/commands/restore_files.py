@@ -9,7 +9,7 @@ from typing import Any
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
 from elastica_cli.errors import SettingsError
-from elastica_cli.settings import AUTO_KERNEL
+from elastica_cli.settings import AUTO_KERNEL, BLUR_KEYS
 
 restoring_options = shared.together(
     shared.explain,
@@ -30,7 +30,7 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
     console = running.start(options)
     settings = setting_options.settings_of(options)
     name = settings.kernel or (AUTO_KERNEL if command == "deblur" else None)
-    for key in ("kernel", "max_blur"):
+    for key in BLUR_KEYS:
         if command != "deblur" and key in settings.named():
             origin = f"--{key}" if options.get(key) else f"preset {options['preset']}: {key}"
             raise SettingsError(f"{origin} is for deblurring; use `elastica deblur`, or drop it")

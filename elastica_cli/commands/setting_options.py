@@ -12,11 +12,12 @@ from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
 from elastica_cli.descriptions import DESCRIPTIONS
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets
-from elastica_cli.settings import CHOICES, KEYS, SWITCHES, Settings
+from elastica_cli.settings import BLUR_KEYS, CHOICES, KEYS, SWITCHES, Settings
 
 KERNEL_HELP = (
     "motion:LENGTH[,ANGLE], gaussian:SIGMA, disk:RADIUS, or an image, .npy, .txt or .csv file."
 )
+_METAVARS = {"max_iter": "N", "max_blur": "PIXELS", "grow": "PIXELS", "no_data": "VALUE", "roll": "ROLL"}
 
 
 def complete_preset(_context: object, _option: object, typed: str) -> list[CompletionItem]:
@@ -32,10 +33,7 @@ def setting(key: str) -> Decorator:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=help)
     if key in CHOICES:
         return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
-    metavar = {"max_iter": "N", "max_blur": "PIXELS", "grow": "PIXELS", "no_data": "VALUE"}.get(
-        key, "NUMBER"
-    )
-    return click.option(flag, metavar=metavar, help=help)
+    return click.option(flag, metavar=_METAVARS.get(key, "NUMBER"), help=help)
 
 
 def settings(*keys: str, without: Collection[str] = ()) -> Decorator:
@@ -46,7 +44,7 @@ def settings(*keys: str, without: Collection[str] = ()) -> Decorator:
         shell_complete=complete_preset,
         help="A shipped preset or a YAML file. Flags beat it.",
     )
-    keys = keys or tuple(key for key in DESCRIPTIONS if key not in (*without, "max_blur"))
+    keys = keys or tuple(key for key in DESCRIPTIONS if key not in (*without, *BLUR_KEYS))
     return together(preset, *map(setting, keys))
 
 

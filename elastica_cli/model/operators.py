@@ -33,6 +33,10 @@ class Operator(ABC):
     # `power` is exact, and no stand-in.
     is_diagonalised = False
 
+    def at(self, top: int, left: int) -> Operator:
+        """Itself, for a window that starts at this pixel of the observation."""
+        return self
+
     def for_window(self, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Operator:
         """Itself, for an observed window of this shape. It may refuse the shape."""
         return self

@@ -10,15 +10,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from elastica_cli.errors import SettingsError
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.differences import to_planes
+from elastica_cli.model.roll import Roll, RollingBlur
 from elastica_cli.restore.degradations import NOISE, UNKNOWN_BLUR, Degradation, blurring
 from elastica_cli.restore.diagnose.stack import Stack
 from elastica_cli.restore.execution import Execution, part_of, stretch_of
 from elastica_cli.restore.marking import marked
 from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.plan.planner import plan_for
-from elastica_cli.restore.plan.questions import check_sigma, for_estimated_blur, questions_for
+from elastica_cli.restore.plan.questions import check_sigma, for_estimated_blur, may_roll, questions_for
 from elastica_cli.restore.plan.steps import Plan
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.tiles.runner import joined, run_in_tiles
@@ -46,8 +48,9 @@ def restore(
         share = work / (work + pixels)
     plan = make_plan(observation, settings, degradation, stretch_of(execution, 0, share), stack)
     result = run(plan, observation, stretch_of(execution, share, 1))
-    if stack.blur:
-        return replace(result, kernel=stack.blur.kernel, verdict=stack.blur.verdict)
+    if blur := stack.blur:
+        found = {"verdict": blur.verdict, "blur": blur.kind, "confidence": blur.confidence}
+        return replace(result, kernel=blur.kernel, **found)
     operator = degradation.operator
     return replace(result, kernel=operator.kernel) if isinstance(operator, Blur) else result
 
@@ -65,8 +68,14 @@ def make_plan(
     )
     if degradation is UNKNOWN_BLUR:
         ask(settings, degradation)  # A refusal should not wait for the estimate.
-        blur = stack.blur or stack.estimate_blur(settings.max_blur, execution)
+        blur = stack.blur or stack.estimate_blur(settings.max_blur, may_roll(settings), execution)
         settings, degradation = for_estimated_blur(settings, blur), blurring(blur.kernel)
+    if settings.roll == "auto":
+        raise SettingsError("roll auto: it is estimated along with the kernel; drop one of the two")
+    if settings.roll not in (None, "none") and isinstance(operator := degradation.operator, Blur):
+        roll = Roll(*map(float, str(settings.roll).split(",")))
+        rolling = RollingBlur(operator.kernel, roll, observation.source.shape)
+        degradation = replace(degradation, operator=rolling)
     diagnosis = stack.diagnose(observation, ask(settings, degradation))
     return plan_for(diagnosis, settings, degradation)
 

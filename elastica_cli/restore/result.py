@@ -25,7 +25,8 @@ class Result:
     `suspect_share` is that of the pixels at which what was removed did not look like the noise.
 
     After deblurring, `kernel` is the one that was used. If it was estimated, `verdict` is
-    "confident", "doubtful" or "sharp"; the kernel is 1×1 where none was found.
+    "confident", "doubtful" or "sharp"; the kernel is 1×1 where none was found. `blur` says what
+    was found, such as "shake" or "softness", and `confidence` is the chance that undoing it helped.
     """
 
     image: NDArray = field(repr=False)
@@ -41,6 +42,8 @@ class Result:
     filled_share: float = field(default=0.0, repr=False)
     plan: dict[str, Any] = field(default_factory=dict, repr=False)
     suspect_share: float = field(default=0.0, repr=False)
+    blur: str | None = None
+    confidence: float | None = None
 
     @property
     def removed_next_to_nothing(self) -> bool:
@@ -55,8 +58,13 @@ class Result:
         """A warning about the estimated kernel, if one is due."""
         if self.verdict != "doubtful" or self.kernel is None:
             return None
-        if self.kernel.size == 1:
+        if self.blur == "hidden":
             return "the image is too small or too plain to show its blur; give a kernel"
+        if self.blur == "unknown":
+            return (
+                "the blur is doubtful: no kernel explains it well enough, so it is left; "
+                "crop to one blur, set max-blur, or give a kernel"
+            )
         return (
             "the estimate of the blur is doubtful, so the result is cautious; "
             "crop to one blur, set max-blur, or give a kernel"

@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.model.blur import Blur
+from elastica_cli.model.roll import RollingBlur, Window
 from elastica_cli.solvers.admm import Admm
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
@@ -54,6 +56,15 @@ def _rounds(problem: Problem) -> int:
 def _approach(
     problem: Problem, rounds: int, axes: int, workers: Workers, on_round: Callable[[float], None]
 ) -> NDArray:
+    if isinstance(operator := problem.operator, RollingBlur):
+
+        def of_cell(blur: Blur, window: Window) -> NDArray:
+            weights = None if problem.weights is None else problem.weights[:, *window]
+            observed = problem.observed[:, *window]
+            cell = replace(problem, observed=observed, operator=blur, weights=weights)
+            return _approach(cell, rounds, axes, workers, lambda _: on_round(0))
+
+        return operator.blended(of_cell)
     admm = Admm(problem, axes, workers)
     penalties = np.geomspace(_FIRST_PENALTY * _ROUNDS / rounds, _LAST_PENALTY, rounds + 1).tolist()
     for done in range(rounds):

@@ -29,10 +29,10 @@ def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
         noise = replace(noise, groups=tuple(_under_blur(found, each) for each in noise.groups))
     elif found.jpeg_step:
         noise = replace(noise, groups=tuple(_in_jpeg(found.jpeg_step, g) for g in noise.groups))
-    # An estimated kernel's error acts as more noise.
-    sigma = settings.sigma or significant(
-        math.hypot(noise.sigma, found.blur.error if found.blur else 0)
-    )
+    # An estimated kernel's error acts as more noise, in brightness.
+    error, main = found.blur.error if found.blur else 0, noise.main_group
+    more = math.sqrt(1 + len(main.spectrum) * error**2 / main.variance) if error else 1
+    sigma = settings.sigma or significant(noise.sigma * more)
     factor = sigma / noise.sigma
     groups = (
         replace(group.scaled(factor), is_present=group.is_present or factor > _TOLD)

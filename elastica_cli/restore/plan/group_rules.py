@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.blur import Blur
+from elastica_cli.model.roll import RollingBlur
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis
 from elastica_cli.restore.diagnose.noise.levels import Levels
@@ -24,7 +25,7 @@ from elastica_cli.restore.stages.blotches import FilterBlotches
 from elastica_cli.restore.stages.mending import RemoveBanding, RemoveFireflies, RemoveOutliers
 from elastica_cli.restore.stages.refine import Refine
 from elastica_cli.restore.stages.refine_gaps import RefineGaps
-from elastica_cli.restore.stages.safeguard import Safeguard, Spare
+from elastica_cli.restore.stages.safeguard import Safeguard, Spare, Temper
 from elastica_cli.restore.stages.solve import Bound, Solve
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER, Stabilise, Weigh, stabilisers
 from elastica_cli.settings import WEIGHTS
@@ -58,6 +59,7 @@ class GroupRules:
                 *back,
                 *self._checking(noise, bounds),
             ]
+        steps += self._tempering()
         return [replace(step, channels=self.channels) for step in steps]
 
     @property
@@ -147,7 +149,7 @@ class GroupRules:
             resolved.stopping,
             operator,
             resolved.scheme,
-            starts_close=self._is_bounded and is_descent and isinstance(operator, Blur),
+            starts_close=self._is_bounded and is_descent and isinstance(operator, Blur | RollingBlur),
             # Patches would miss most gaps.
             has_fair_patchwork=not self.degradation.keeps_known,
         )
@@ -188,6 +190,13 @@ class GroupRules:
             yield Step(
                 Refine(noise, tuning, strength, bounds.lights), action, "asked for", "--no-refine"
             )
+
+    def _tempering(self) -> Iterator[Step]:
+        if (amount := self.resolved.named.amount) not in (None, 1):
+            action = f"make only {amount:.0%} of that change"
+            is_doubt = self.found.blur and self.found.blur.verdict != "confident"
+            reason = "the kernel is in doubt" if is_doubt else "asked for"
+            yield Step(Temper(amount), action, reason, "--amount")
 
     def _checking(self, noise: NoiseModel, bounds: Bounds) -> Iterator[Step]:
         if not is_safeguarded(self.resolved.named):

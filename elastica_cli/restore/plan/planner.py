@@ -102,6 +102,7 @@ def _measured_settings(
     measured |= {key: getattr(settings, key) for key in GAP_KEYS}
     if found.gaps and wideness(found.gaps) > 0 and not settings.by_hand:
         measured["bridges"] = _bridges(settings)
+    measured |= {"roll": settings.roll, "amount": settings.amount}
     if found.blur:
         measured["max_blur"] = settings.max_blur
     if noise and (form := questions.noise):

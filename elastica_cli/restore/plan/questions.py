@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none": False}
 # Where no blur was found, the data term all but fixes the known samples.
 _STRENGTH_WITHOUT_BLUR = 1e-3
+# Below this confidence in an estimated kernel, only part of the change is made.
+_WHOLE_CHANGE = 0.8
 
 
 def questions_for(
@@ -75,9 +77,20 @@ def check_sigma(settings: Settings, observation: Observation) -> None:
 
 
 def for_estimated_blur(settings: Settings, blur: KernelEstimate) -> Settings:
-    """A picture in which no blur was found is left as it is."""
-    if blur.kernel.size > 1 or settings.by_hand:
-        return settings
+    """Doubt makes less of the change, and a picture in which no blur was found is left as it is."""
+    if blur.kernel.size > 1:
+        roll = (blur.roll and ",".join(map(repr, blur.roll))) if may_roll(settings) else settings.roll
+        amount = round(min((blur.confidence / _WHOLE_CHANGE) ** 2, 1), 2)
+        amount = settings.amount or (None if amount == 1 or settings.by_hand else amount)
+        return replace(settings, roll=roll, amount=amount)
+    if settings.by_hand:
+        return replace(settings, roll=None)
     strength = significant((settings.strength or 1) * _STRENGTH_WITHOUT_BLUR)
     outliers, banding = settings.outliers or "keep", settings.banding or "keep"
-    return replace(settings, strength=strength, outliers=outliers, banding=banding)
+    return replace(settings, strength=strength, outliers=outliers, banding=banding, roll=None)
+
+
+def may_roll(settings: Settings) -> bool:
+    """Whether an estimate of the blur is to look for the camera's roll."""
+    is_asked = settings.roll == "auto" if settings.roll else not settings.by_hand
+    return is_asked and settings.boundary != "periodic"

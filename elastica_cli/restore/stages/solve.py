@@ -69,7 +69,8 @@ class Solve(Stage):
         if tile.pixels < observed[0].size:
             model = replace(model, boundary="reflect")
         precision = np.float32 if self.method == "heavy-ball" else dtype
-        operator = self.operator.for_window(observed.shape, model.boundary, precision)
+        corner = (int(np.r_[span.window][0]) for span in tile)
+        operator = self.operator.at(*corner).for_window(observed.shape, model.boundary, precision)
         known = source.known(tile.rows.window, tile.columns.window, channels)
         rows, columns = (
             _scene_core(span, size, operator.scale, margins)

@@ -1,7 +1,8 @@
-"""Estimate the kernel, and say how far to trust it."""
+"""Find the blur, and say how far to trust it."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,45 +12,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.kernels import normalise_kernel
+from elastica_cli.model.roll import Roll
+from elastica_cli.model.samples import significant
+from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.defocus import as_disk
-from elastica_cli.restore.diagnose.blur.evidence import coherence, spread, steepness, weigh
-from elastica_cli.restore.diagnose.blur.pyramid import LONG, SHORT
-from elastica_cli.restore.diagnose.blur.region import Region, choose_region
+from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
+from elastica_cli.restore.diagnose.blur.pyramid import SEARCHES
+from elastica_cli.restore.diagnose.blur.region import Region, region_of
+from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
+from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
+from elastica_cli.restore.diagnose.blur.trust import Hypothesis
+from elastica_cli.restore.diagnose.blur.turning import roll_of
 from elastica_cli.solvers.threads import Workers
 
 Verdict = Literal["sharp", "doubtful", "confident"]
 
-_SMALLEST_SIDE, _REGION_SIDE, _JUDGED_SIDE = 32, 1024, 320
-# Steepness: above the first an image is sharp, and above the second only a clear blur counts.
-# Below the third it is blurred, even if no kernel is found.
-_SHARP, _NEARLY_SHARP, _BLURRED = 0.52, 0.3, 0.25
-# Spread, in pixels. Sharp photographs give kernels up to the first, and soft ones to the second.
-_LEAST_SPREAD, _CLEAR_SPREAD = 1.0, 2.2
-_LEAST_COHERENCE, _CLEAR_GAIN, _CLEAR_FIT, _GAIN_PER_STEEPNESS = 0.85, 0.08, 0.06, 0.6
-_FIT_WEIGHT = 0.25
+_SMALLEST_SIDE, _EDGES_SIDE, _SCANNED_SIDE = 32, 1024, 512
+# A picture with steeper edges than this was not shaken.
+_UNSHAKEN = 0.52
+# Sharp photographs show a softness of up to this deviation, and a path of up to this, in pixels.
+_LEAST_SOFTNESS, _LEAST_SHAKE = 0.7, 1.0
+# The search reaches this share of the shorter side from the kernel's centre, up to this radius.
+_REACH, _MOST_RADIUS = 1 / 7, 128
+# A part with more `sharpness` than this is not blurred as the kernel says.
+_SHARP_PART = 0.52
+_CONFIDENT, _HOPELESS = 0.85, 0.3
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
-# The kernel's error acts as noise in proportion to the image's rms slope.
-_ERROR_PER_SLOPE = {"confident": 0.15, "doubtful": 0.6}
 
 
 @dataclass(frozen=True, eq=False)
 class KernelEstimate:
     """`kernel` sums to 1 and has its centre of mass at `size // 2`. It is 1×1 if none was found.
 
-    `error` is the deviation, in fractions of full scale, that a solve with this kernel should add
-    in quadrature to the noise.
+    `error` is the deviation, in fractions of full scale and alike in all channels, that a solve
+    with this kernel should add to the noise. `confidence` is the chance that such a solve improves the picture.
     """
 
     kernel: NDArray = field(repr=False)
     verdict: Verdict
-    error: float
+    error: float = 0.0
+    # "shake", "softness" or "defocus". Without a kernel: "none", "partial" if part of the picture
+    # is sharp, "unknown" if no kernel fits, and "hidden" if the picture cannot show its blur.
+    kind: str = "shake"
+    confidence: float = 1.0
+    roll: Roll | None = None
 
 
 def estimate_kernel(
     samples: NDArray,
     *,
     max_blur: float | None = None,
+    may_roll: bool = True,
     known: NDArray | None = None,
     workers: Workers,
     on_progress: Callable[[float], None] | None = None,
@@ -64,84 +78,89 @@ def estimate_kernel(
         if on_progress:
             on_progress(fraction)
 
-    estimate = _estimate(samples, known, max_blur, workers, report)
+    estimate = _no_blur("doubtful", "hidden")
+    if min(samples.shape[:2]) >= _SMALLEST_SIDE:
+        if (region := region_of(samples, known)) is None:
+            estimate = _no_blur("sharp", "none")
+        elif (found := hypotheses(region, max_blur, workers, report)) is not None:
+            report(0.7)
+            estimate = _judged(region, found, may_roll, workers)
     report(1.0)
     return estimate
 
 
-def _estimate(
-    samples: NDArray,
-    known: NDArray | None,
-    max_blur: float | None,
-    workers: Workers,
-    report: Callable[[float], None],
-) -> KernelEstimate:
-    if min(samples.shape[:2]) < _SMALLEST_SIDE:
-        return _no_blur("doubtful")
-    side = int(np.clip(4 * (max_blur or 0), _REGION_SIDE, 2 * _REGION_SIDE))
-    region = choose_region(samples, known, side)
-    steep = math.inf if region is None else steepness(region)
-    if steep is None:
-        return _no_blur("doubtful")
-    if region is None or steep > _SHARP:
-        return _no_blur("sharp")
-    shortest = min(region.plane.shape)
-    radius = shortest // 10 if max_blur is None else min(math.ceil(max_blur) // 2, shortest // 4)
-
-    def report_of_long(fraction: float) -> None:
-        report(0.75 * fraction)
-
-    jobs = [(LONG, report_of_long), (SHORT, lambda _: workers.check())]
-    kernels = workers.map(lambda job: job[0].run(region, max(radius, 1), job[1]), jobs)
-    report(0.9)
-    kernel, verdict = _judged(region, kernels, steep, workers)
-    if verdict == "sharp":
-        return _no_blur(verdict)
-    if _weight_at(kernel, radius) > _MOST_AT_LIMIT:
-        verdict = "doubtful"
-    elif (disk := as_disk(region, kernel, workers)) is not None and len(disk) // 2 <= radius:
-        kernel = disk
-    error = _ERROR_PER_SLOPE[verdict] * region.slope * region.unit
-    return KernelEstimate(normalise_kernel(kernel), verdict, error)
+def hypotheses(
+    region: Region, max_blur: float | None, workers: Workers, report: Callable[[float], None]
+) -> list[Hypothesis] | None:
+    """The blurs that the picture may have, or None if it cannot show any."""
+    edges, shortest = region.best_part(_EDGES_SIDE), min(region.plane.shape)
+    if (steep := steepness(edges)) is None:
+        return None
+    radius = min(int(_REACH * shortest), _MOST_RADIUS)
+    if max_blur is not None:
+        radius = max(min(math.ceil(max_blur) // 2, shortest // 4), 1)
+    found = []
+    if (softness := softness_of(edges)) is not None:
+        kernel = gaussian_kernel(softness)
+        if spreads(kernel)[1] > _LEAST_SOFTNESS and max(kernel.shape) // 2 <= radius:
+            found.append(Hypothesis("softness", kernel, edges.focus))
+    report(0.1)
+    if steep > _UNSHAKEN:
+        return found
+    paths = workers.map(lambda search: search.run(region, radius, workers.check), SEARCHES)
+    report(0.6)
+    for kernel, place in paths:
+        if spreads(kernel)[1] > _LEAST_SHAKE:
+            is_cut = _weight_at(kernel, radius) > _MOST_AT_LIMIT
+            found.append(Hypothesis("shake", kernel, place, is_cut))
+    disk = as_disk(region, [path.kernel for path in paths], workers)
+    if disk is not None and len(disk) // 2 <= radius:
+        found.append(Hypothesis("defocus", disk, edges.focus))
+    return found
 
 
 def _judged(
-    region: Region, kernels: list[NDArray], steep: float, workers: Workers
-) -> tuple[NDArray, Verdict]:
-    """The long or the short search's kernel.
-
-    Against no blur, its gain is how much sparser the slopes get, and its fit how much better a few
-    edges explain the image.
-    """
-    long, short = kernels
-    nearly_sharp = steep > _NEARLY_SHARP
-    room = tuple(np.maximum(long.shape, short.shape).tolist())
-    part = region.best_part(max(_JUDGED_SIDE, 3 * max(room)))
-    scores = workers.map(lambda kernel: weigh(part, kernel, room), [np.ones((1, 1)), long, short])
-    (long_gain, long_fit), (short_gain, short_fit) = np.subtract(scores[0], scores[1:])
-    # The fit favours too little blur, so it alone cannot speak against a plausible path.
-    unproven = short_gain < _CLEAR_GAIN and not nearly_sharp
-    if long_gain - short_gain > _FIT_WEIGHT * (short_fit - long_fit) or (
-        unproven and _is_path(long)
-    ):
-        kernel, gain, fit, disputed = long, long_gain, long_fit, False
-    else:
-        kernel, gain, fit = short, short_gain, short_fit
-        disputed = unproven and spread(long) > 2 * spread(short)
-    if nearly_sharp:
-        # The sharper an image looks, the more a shake must gain.
-        needed = _GAIN_PER_STEEPNESS * (steep - _NEARLY_SHARP)
-        blurred = _is_path(kernel, _CLEAR_SPREAD) and gain + max(fit, 0) > needed
-    else:
-        blurred = steep < _BLURRED or spread(kernel) > _LEAST_SPREAD or disputed
-    # Defocus shows in the fit rather than in the gain.
-    if not blurred and fit < _CLEAR_FIT:
-        return kernel, "sharp"
-    return kernel, "confident" if _is_path(kernel) and not disputed else "doubtful"
+    region: Region, found: list[Hypothesis], may_roll: bool, workers: Workers
+) -> KernelEstimate:
+    """The best of them, or else the softness, if it holds all over the frame."""
+    if not found:
+        return _no_blur("sharp", "none")
+    rated = zip(found, workers.map(lambda each: trust.features(region, each), found), strict=True)
+    best, *others = sorted(rated, key=lambda pair: -trust.merit(pair[1]))
+    has_sharp_part = False
+    for hypothesis, features in [best, *(pair for pair in others if pair[0].kind == "softness")]:
+        confidence, kernel, roll = trust.confidence(features), hypothesis.kernel, None
+        if may_roll and hypothesis.kind == "shake" and confidence > _HOPELESS:
+            roll = roll_of(region, kernel, hypothesis.place, workers)
+        if sharpest_part(region, kernel, roll, workers) > _SHARP_PART:
+            has_sharp_part = True
+        elif confidence > _HOPELESS:
+            is_sure = confidence >= _CONFIDENT and not hypothesis.is_cut
+            error = trust.error_per_slope(hypothesis, confidence) * region.slope * region.unit
+            return KernelEstimate(
+                normalise_kernel(kernel),
+                "confident" if is_sure else "doubtful",
+                error,
+                hypothesis.kind,
+                significant(confidence),
+                roll,
+            )
+    return _no_blur("sharp", "partial") if has_sharp_part else _no_blur("doubtful", "unknown")
 
 
-def _is_path(kernel: NDArray, least_spread: float = _LEAST_SPREAD) -> bool:
-    return spread(kernel) > least_spread and coherence(kernel) > _LEAST_COHERENCE
+def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: Workers) -> float:
+    """The `sharpness` of the whole frame, each part of it judged against its own kernel."""
+    frame, side = region.plane.shape, _SCANNED_SIDE // (2 if roll else 1)
+    rim = roll.rim_for(kernel, frame) if roll else 0
+
+    def leak(window: tuple[slice, slice]) -> Leak:
+        part = region.part(window)
+        middle = part.corners.mean(axis=0)
+        return Leak(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)
+
+    edges = (np.linspace(0, size, max(round(size / side), 1) + 1).astype(int) for size in frame)
+    spans = ([slice(*ends) for ends in itertools.pairwise(each)] for each in edges)
+    return sharpness(workers.map(leak, list(itertools.product(*spans))))
 
 
 def _weight_at(kernel: NDArray, radius: int) -> float:
@@ -149,5 +168,5 @@ def _weight_at(kernel: NDArray, radius: int) -> float:
     return float(kernel[np.maximum.outer(down, across) >= radius].sum())
 
 
-def _no_blur(verdict: Verdict) -> KernelEstimate:
-    return KernelEstimate(np.ones((1, 1)), verdict, 0.0)
+def _no_blur(verdict: Verdict, kind: str) -> KernelEstimate:
+    return KernelEstimate(np.ones((1, 1)), verdict, kind=kind)

@@ -55,43 +55,35 @@ def steepness(region: Region) -> float | None:
     return min(ratios, default=math.inf)
 
 
-def weigh(region: Region, kernel: NDArray, room: Shape) -> tuple[float, float]:
-    """How dense the deblurred slopes are, and how badly a few edges fit; lower is better.
+def misfit_of(region: Region, kernel: NDArray, room: Shape) -> float:
+    """The logarithm of how badly a few blurred edges fit.
 
-    Both are logarithms, to compare between kernels that fit into the same `room`.
+    It can be compared between kernels that are given the same `room`.
     """
     canvas = Canvas(region, room)
     blur, total = transfer(kernel, canvas.shape), float(canvas.weight.sum()) + 1e-12
-
-    def mean(values: NDArray) -> float:
-        return float((values * canvas.weight).sum()) / total + 1e-12
-
-    def squared_slopes(spectrum: NDArray) -> NDArray:
-        return (gradient(canvas.image(spectrum)) ** 2).sum(axis=0)
-
-    for _ in range(2):  # The first pass only fills the gaps.
-        scene = cartoon(canvas, blur, _PRICE)
-        misfit = canvas.predict(blur * scene)
-    edges = mean(np.minimum(_FIRM_TIE * squared_slopes(scene), _PRICE))
+    # What lies beyond the frame is first predicted from a plain inverse.
     damping = (0.03 + 0.1 * canvas.noise**2) * canvas.gradient_power
-    squares = squared_slopes(blur.conj() * canvas.observed / (power(blur) + damping))
-    density = mean(np.log(squares / mean(squares) + 0.01)) / 2
-    return density, math.log(float((misfit**2).sum()) / total + edges)
+    for _ in range(2):
+        canvas.predict(power(blur) / (power(blur) + damping) * canvas.observed)
+    scene = cartoon(canvas, blur, _PRICE)
+    misfit, squares = canvas.predict(blur * scene), (gradient(canvas.image(scene)) ** 2).sum(axis=0)
+    cost = misfit**2 + canvas.weight * np.minimum(_FIRM_TIE * squares, _PRICE)
+    return math.log(float(cost.sum()) / total + 1e-12)
 
 
-def spread(kernel: NDArray) -> float:
-    return spreads(kernel)[1]
+def covariance_of(kernel: NDArray) -> NDArray:
+    return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.ravel(), bias=True)
 
 
 def spreads(kernel: NDArray) -> list[float]:
     """The kernel's deviations along its shortest and its longest axis, in pixels."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    covariance = np.cov(places, aweights=kernel.ravel(), bias=True)
-    return np.sqrt(np.linalg.eigvalsh(covariance).clip(0)).tolist()
+    return np.sqrt(np.linalg.eigvalsh(covariance_of(kernel)).clip(0)).tolist()
 
 
 def coherence(kernel: NDArray) -> float:
     """The weight of the largest connected piece. A camera's path has no gaps."""
     smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
-    pieces, _ = ndimage.label(smooth > 0.15 * typical_height(smooth), np.ones((3, 3)))
+    least = 0.15 * min(typical_height(smooth), smooth.max())
+    pieces, _ = ndimage.label(smooth > least, np.ones((3, 3)))
     return float(np.bincount(pieces.ravel(), kernel.ravel())[1:].max())

@@ -72,6 +72,18 @@ def enlarged(kernel: NDArray, factor: float) -> NDArray:
     return pruned(ndimage.map_coordinates(kernel, places, mode="grid-constant").clip(0), 0.02)
 
 
+def shrunk(kernel: NDArray, factor: float) -> NDArray:
+    """The kernel of a copy of the picture that is smaller by this factor."""
+    if factor == 1:
+        return kernel
+    shares = []
+    for side in kernel.shape:
+        radius = math.ceil(side // 2 / factor)
+        offsets = (np.arange(side) - side // 2) / factor - np.arange(-radius, radius + 1)[:, None]
+        shares.append((1 - np.abs(offsets)).clip(0))
+    return _normalised(shares[0] @ kernel @ shares[1].T)
+
+
 def typical_height(kernel: NDArray) -> float:
     """Between the kernel's own mean height and that of a trail across its whole frame."""
     return math.sqrt(float((kernel**2).sum()) / max(kernel.shape))

@@ -1,10 +1,11 @@
-"""From coarse to fine. The kernel starts as a point and may grow at each scale."""
+"""From coarse to fine. No one search finds every blur, so several start in different ways."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,12 @@ from numpy.typing import NDArray
 from elastica_cli.restore.diagnose.blur.edges import refine_on_edges
 from elastica_cli.restore.diagnose.blur.kernel_steps import centred, enlarged
 from elastica_cli.restore.diagnose.blur.region import Region
-from elastica_cli.restore.diagnose.blur.variational import find_shape
+from elastica_cli.restore.diagnose.blur.variational import Prior, find_shape
 
 _STEP = math.sqrt(2)
-# The longest blur's radius at the coarsest scale, and the room to grow in each pass.
-_COARSEST_RADIUS, _MARGIN = 5.8, 2
-# A kernel wider than this is finished at a coarser scale, where its trail is not too faint.
-_WIDEST = 72
+# A kernel wider than the first has its shape, and one wider than the second is finished at a
+# coarser scale, where its trail is not too faint.
+_SHAPED, _WIDEST = 26, 72
 # The scene is solved on a part this many times as wide as the kernel, within these bounds.
 _SIDE_PER_WIDTH, _SHAPE_SIDES, _EDGE_SIDES = 10, (192, 288), (320, 448)
 _SHAPE_ROUNDS, _MOST_SHAPE_ROUNDS, _EDGE_ROUNDS = 8, 32, 12
@@ -26,40 +26,61 @@ _SHAPE_ROUNDS, _MOST_SHAPE_ROUNDS, _EDGE_ROUNDS = 8, 32, 12
 
 @dataclass(frozen=True)
 class Search:
-    """One way of searching for the kernel, from coarse to fine."""
+    """One way of searching for the kernel."""
 
-    most_levels: float
-    passes: int
+    # At the coarsest scale: the longest blur's radius, and the side of the square to start from.
+    coarsest_radius: float = 8.3
+    start: int = 1
+    most_levels: float = math.inf
+    passes: int = 2
+    # The room to grow in each pass.
+    margin: int = 2
     # Each pass starts from this power of the kernel. Below 1, it wears down the starting point,
     # which would otherwise stay as a spike.
-    flattening: float
+    flattening: float = 0.7
+    prior: Prior = Prior()
 
-    def run(self, region: Region, radius: int, report: Callable[[float], None]) -> NDArray:
-        """A kernel that reaches no further than `radius` from its centre."""
-        levels = int(
-            np.clip(round(math.log(radius / _COARSEST_RADIUS, _STEP)), 1, self.most_levels)
-        )
-        kernel = np.ones((1, 1), np.float32)
-        for level in range(levels, -1, -1):
+    def run(self, region: Region, radius: int, check: Callable[[], None]) -> Candidate:
+        """The kernel reaches no further than `radius` from its centre."""
+        levels = round(math.log(radius / self.coarsest_radius, _STEP))
+        kernel, search = np.ones((self.start, self.start), np.float32), self
+        for level in range(int(np.clip(levels, 1, self.most_levels)), -1, -1):
             scale = _STEP**level
             reduced, reach = region.reduced(scale), math.ceil(radius / scale)
             kernel = centred(kernel)
             if level == 0 or max(kernel.shape) * _STEP > _WIDEST:
                 break
+            if max(kernel.shape) > _SHAPED * _STEP or level == 1:
+                search = _SETTLED
             part = _part_for(reduced, kernel, _SHAPE_SIDES)
-            rounds = round(min(_SHAPE_ROUNDS * scale, _MOST_SHAPE_ROUNDS) / self.passes)
-            for _ in range(self.passes):
-                kernel = find_shape(part, centred(kernel**self.flattening, _MARGIN, reach), rounds)
+            rounds = round(min(_SHAPE_ROUNDS * scale, _MOST_SHAPE_ROUNDS) / min(search.passes, 2))
+            for _ in range(search.passes):
+                start = centred(kernel**search.flattening, search.margin, reach)
+                kernel = find_shape(part, start, rounds, search.prior)
             kernel = enlarged(kernel, _STEP)
-            report((levels - level + 1) / (levels + 2))
-        kernel = centred(kernel**self.flattening, _MARGIN, reach)
-        kernel = refine_on_edges(_part_for(reduced, kernel, _EDGE_SIDES), kernel, _EDGE_ROUNDS)
-        report(1.0)
-        return centred(enlarged(kernel, scale) if level else kernel, 0, radius)
+            check()
+        kernel = centred(kernel ** max(self.flattening, _SETTLED.flattening), _SETTLED.margin, reach)
+        part = _part_for(reduced, kernel, _EDGE_SIDES)
+        kernel = refine_on_edges(part, kernel, _EDGE_ROUNDS)
+        return Candidate(centred(enlarged(kernel, scale) if level else kernel, 0, radius), part.focus)
 
 
-# Coarse scales find a long blur, but may add the scene's own repeats to a short one.
-LONG, SHORT = Search(math.inf, 2, 0.7), Search(2, 1, 0.9)
+class Candidate(NamedTuple):
+    """A kernel, and the place in the frame at which it was found."""
+
+    kernel: NDArray
+    place: NDArray
+
+
+_SETTLED, _FIRM = Search(), Prior(uncertainty=2.5, smoothness=0.05, faintest=0.15)
+# From a point the kernel may stay a spike, and from a square it may fall to pieces. Coarse scales
+# find a long blur, but may add the scene's own repeats to a short one.
+SEARCHES = (
+    Search(),
+    Search(5, 7, margin=4, flattening=0.55, prior=_FIRM._replace(evens_directions=False)),
+    Search(11, 15, passes=3, margin=4, prior=_FIRM),
+    Search(start=5, most_levels=3, margin=3, prior=_FIRM),
+)
 
 
 def _part_for(region: Region, kernel: NDArray, sides: tuple[int, int]) -> Region:

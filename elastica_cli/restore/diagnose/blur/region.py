@@ -1,8 +1,8 @@
-"""The part of an image that tells most about its blur, as one plane at any scale."""
+"""A picture's brightness as one plane, at any scale, and its most telling parts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from elastica_cli.model.samples import bands, to_fractions
+from elastica_cli.model.samples import bands, full_scale
 
-_BLOCK, _MOST_BLOCKS = 32, 32
+_BLOCK, _MOST_BLOCKS, _NOISE_SIDE = 32, 32, 1024
 # Clipping piles samples up in the top band of the range. Cameras bend the tones above the shoulder.
 _TOP_BAND, _FEWEST_CLIPPED, _SHOULDER = 0.02, 20, 0.9
 _GLOWS = (21, 9)
@@ -30,19 +30,29 @@ class Region:
     valid: NDArray
     noise: float
     unit: float
+    # Its upper left and its lower right corner, in pixels of the whole frame.
+    corners: NDArray
+    _copies: dict[float, Region] = field(default_factory=dict, init=False)
 
     def reduced(self, scale: float) -> Region:
-        if scale == 1:
+        if abs(scale - 1) < 1e-6:
             return self
-        size = (round(self.plane.shape[1] / scale), round(self.plane.shape[0] / scale))
-        plane = np.asarray(Image.fromarray(self.plane).resize(size, Image.Resampling.BICUBIC))
-        valid = np.asarray(Image.fromarray(self.valid).resize(size, Image.Resampling.BOX))
-        return Region(plane, valid, self.noise / scale, self.unit)
+        if scale not in self._copies:
+            finer = self.reduced(2) if scale > 3.9 else self
+            size = [max(round(side / scale), 1) for side in self.plane.shape[::-1]]
+            plane = np.asarray(Image.fromarray(finer.plane).resize(size, Image.Resampling.BICUBIC))
+            valid = np.asarray(Image.fromarray(finer.valid).resize(size, Image.Resampling.BOX))
+            self._copies[scale] = replace(self, plane=plane, valid=valid, noise=self.noise / scale)
+        return self._copies[scale]
+
+    def part(self, window: Window) -> Region:
+        ends = [lines.indices(side)[:2] for lines, side in zip(window, self.plane.shape, strict=True)]
+        corners = self._in_frame(np.transpose(ends))
+        return replace(self, plane=self.plane[window], valid=self.valid[window], corners=corners)
 
     def best_part(self, side: int) -> Region:
         """The most telling part with the area of a square of this side."""
-        window = _telling_window(self.plane[..., None], self.valid > 0.5, side)
-        return Region(self.plane[window], self.valid[window], self.noise, self.unit)
+        return self.part(_telling_window(self.plane, self.valid, side))
 
     @cached_property
     def slope(self) -> float:
@@ -50,39 +60,52 @@ class Region:
         squares = [np.mean(np.diff(self.plane, axis=axis) ** 2) for axis in (0, 1)]
         return float(np.sqrt(np.mean(squares)))
 
+    @cached_property
+    def focus(self) -> NDArray:
+        """Where in the frame its edges are, on average."""
+        squares = sum(slopes**2 for slopes in np.gradient(self.plane)) * self.valid + 1e-20
+        return self._in_frame(np.add(ndimage.center_of_mass(squares), 0.5))
 
-def choose_region(samples: NDArray, known: NDArray | None, side: int) -> Region | None:
-    """None if there is nothing to see. The work does not grow with the image."""
-    window = _telling_window(samples, known, side)
-    samples = samples[window]
-    brightness, peak = np.empty((2, *samples.shape[:2]))
+    def _in_frame(self, places: NDArray) -> NDArray:
+        return self.corners[0] + places * np.ptp(self.corners, axis=0) / self.plane.shape
+
+
+def region_of(samples: NDArray, known: NDArray | None) -> Region | None:
+    """The whole frame, or None if there is nothing to see."""
+    present = np.ones(samples.shape[:2], bool) if known is None else known.copy()
+    brightness, peak = np.empty((2, *present.shape), np.result_type(samples.dtype, np.float32))
     with np.errstate(invalid="ignore", over="ignore"):
         for rows in bands(samples):
-            planes = np.moveaxis(to_fractions(samples[rows]), 2, 0).copy()
+            planes = np.moveaxis(samples[rows], 2, 0).astype(peak.dtype, order="C")
             brightness[rows], peak[rows] = planes.mean(axis=0), planes.max(axis=0)
-    present = np.isfinite(brightness) & (True if known is None else known[window])
-    if not present.any() or not (unit := float(np.ptp(brightness[present]))):
+    present &= np.isfinite(brightness)
+    if not present.any():
         return None
     if not present.all():
         nearest = ndimage.distance_transform_edt(~present, None, False, return_indices=True)
         brightness, peak = brightness[tuple(nearest)], peak[tuple(nearest)]
-    plane = ((brightness - brightness.mean()) / unit).astype(np.float32)
-    valid = present & _unclipped(plane, peak)
-    return Region(plane, valid.astype(np.float32), _noise(plane, valid), unit)
+    if not (span := float(np.ptp(brightness))):
+        return None
+    plane = ((brightness - brightness.mean()) / span).astype(np.float32, copy=False)
+    valid, unit = present & _unclipped(plane, peak), span / full_scale(samples.dtype)
+    sample = _telling_window(plane, valid, _NOISE_SIDE)
+    noise, corners = _noise(plane[sample], valid[sample]), np.array([(0, 0), plane.shape])
+    return Region(plane, valid.astype(np.float32), noise, unit, corners)
 
 
-def _unclipped(plane: NDArray, peak: NDArray) -> NDArray:
+def _unclipped(plane: NDArray, peak: NDArray) -> NDArray | bool:
     """Away from clipped lights, whose rims are sharp whatever the blur."""
-    height = (peak - peak.min()) / (np.ptp(peak) or 1)
-    at_top, just_below = np.histogram(height, [1 - 2 * _TOP_BAND, 1 - _TOP_BAND, 1])[0][::-1]
-    if at_top > max(just_below, _FEWEST_CLIPPED):
-        detail = np.abs(ndimage.laplace(ndimage.uniform_filter(plane, 3)))
+    top, span = peak.max(), np.ptp(peak)
+    at_top, near_top = (np.count_nonzero(peak >= top - n * _TOP_BAND * span) for n in (1, 2))
+    if at_top > max(near_top - at_top, _FEWEST_CLIPPED):
+        step = 1 + max(plane.shape) // _NOISE_SIDE
+        detail = np.abs(ndimage.laplace(ndimage.uniform_filter(plane[::step, ::step], 3)))
         for glow in _GLOWS:
-            away = ~ndimage.maximum_filter(height > _SHOULDER, glow)
+            away = ~ndimage.maximum_filter(peak > top - (1 - _SHOULDER) * span, glow)
             # On white paper every edge is beside the top, and must be used as it is.
-            if detail[away].sum() > detail.sum() / 2:
+            if detail[away[::step, ::step]].sum() > detail.sum() / 2:
                 return away
-    return np.ones(plane.shape, bool)
+    return True
 
 
 def _noise(plane: NDArray, valid: NDArray) -> float:
@@ -100,9 +123,9 @@ def _noise(plane: NDArray, valid: NDArray) -> float:
     return max(levels) ** 0.5
 
 
-def _telling_window(samples: NDArray, known: NDArray | None, side: int) -> Window:
+def _telling_window(plane: NDArray, valid: NDArray, side: int) -> Window:
     """Judged from a bounded number of blocks. A narrow image gets a longer window."""
-    height, width = samples.shape[:2]
+    height, width = plane.shape
     size = (
         min(height, side * side // min(width, side)),
         min(width, side * side // min(height, side)),
@@ -115,13 +138,8 @@ def _telling_window(samples: NDArray, known: NDArray | None, side: int) -> Windo
         for n in (height, width)
     )
     picked = np.ix_(*(np.add.outer(starts, np.arange(block)).ravel() for starts in (tops, lefts)))
-    with np.errstate(invalid="ignore", over="ignore"):
-        mosaic = np.zeros((len(tops) * block, len(lefts) * block))
-        for channel in range(samples.shape[2]):
-            mosaic += samples[..., channel][picked]
-        if known is not None:
-            mosaic[~known[picked]] = np.nan
-        merits = _merits(mosaic.reshape(len(tops), block, len(lefts), block).swapaxes(1, 2))
+    mosaic = np.where(valid[picked] > 0.5, plane[picked], np.nan)
+    merits = _merits(mosaic.reshape(len(tops), block, len(lefts), block).swapaxes(1, 2))
     spans = [max(1, len(merits) * size[0] // height), max(1, len(lefts) * size[1] // width)]
     totals = sliding_window_view(merits, spans).sum(axis=(2, 3))
     best = np.unravel_index(totals.argmax(), totals.shape)

@@ -13,6 +13,8 @@ leaves unexplained, and c the slopes' uncertainty, each round sets
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -33,18 +35,29 @@ _SHADING = 0.1
 _DIRECTIONS, _DIRECTION_BAND, _EVENING = 36, 1.5, 0.35
 # The unexplained slope, in the first and the last round. A large one lets the kernel move far.
 _FIRST_MISFIT, _LAST_MISFIT = 0.75, 0.5
-_FIRST_UNCERTAINTY, _UNCERTAINTY_WEIGHT = 0.6, 1.5
-_MOMENTUM, _TOLL, _FAINTEST = 0.8, 0.06, 0.055
-_SCENE_STEPS = 4
+_FIRST_UNCERTAINTY, _MOMENTUM, _TOLL, _SCENE_STEPS = 0.6, 0.8, 0.06, 4
 
 
-def find_shape(region: Region, kernel: NDArray, rounds: int) -> NDArray:
+class Prior(NamedTuple):
+    """What a kernel is expected to be like."""
+
+    # The factor on c, which spreads the kernel, and the price of its roughness.
+    uncertainty: float = 1.5
+    smoothness: float = 0.0
+    # Weight below this share of the typical height is dropped.
+    faintest: float = 0.055
+    # The scene's main directions are not blamed on the blur.
+    evens_directions: bool = True
+
+
+def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> NDArray:
     canvas = Canvas(region, kernel.shape)
     slope_power = canvas.gradient_power
     noise_power = canvas.noise**2 * slope_power
     blur = transfer(kernel, canvas.shape)
     canvas.filter(np.sqrt(slope_power / (slope_power + _SHADING)))
-    canvas.filter(_evened_directions(canvas, power(blur) + noise_power))
+    if prior.evens_directions:
+        canvas.filter(_evened_directions(canvas, power(blur) + noise_power))
     scene = blur.conj() * canvas.observed / (power(blur) + noise_power + _LAST_MISFIT**2)
     uncertainty: NDArray | float = _FIRST_UNCERTAINTY
     fit = kernel
@@ -61,13 +74,14 @@ def find_shape(region: Region, kernel: NDArray, rounds: int) -> NDArray:
         uncertainty = 1 / (float(seen.mean()) + stiffness)
         if index == 0:  # The first round only settles the scene.
             continue
-        spread = 2 * _UNCERTAINTY_WEIGHT * float((uncertainty * canvas.weight).sum())
+        spread = 2 * prior.uncertainty * float((uncertainty * canvas.weight).sum())
         share = canvas.weighted_share(slopes)
         quadratic = share * data_weight * power(scene) + spread * precision
+        quadratic += prior.smoothness * float(quadratic.mean()) * slope_power
         linear = data_weight * scene.conj() * (share * blur * scene + fft.rfft2(misfit))
         previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _TOLL)
         kernel = extrapolated(fit, previous, _MOMENTUM)
-    return pruned(fit, _FAINTEST)
+    return pruned(fit, prior.faintest, prior.smoothness and 0.5)
 
 
 def _evened_directions(canvas: Canvas, expected: NDArray) -> NDArray:

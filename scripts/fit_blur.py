@@ -1,0 +1,116 @@
+"""Fit how an estimated kernel is chosen, and how far it is trusted, on simulated photographs.
+
+    python scripts/fit_blur.py PHOTOS [--keep FILE.pickle]
+
+PHOTOS is a folder of sharp photographs. The result replaces the shipped coefficients.
+"""
+
+import argparse
+import json
+import math
+import pickle
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special
+from simulation.blurs import KINDS, shot
+from simulation.scenes import load_photos
+
+from elastica_cli.restore.diagnose.blur import trust
+from elastica_cli.restore.diagnose.blur.estimate import hypotheses
+from elastica_cli.restore.diagnose.blur.fourier import gradient_power, power, transfer
+from elastica_cli.restore.diagnose.blur.region import region_of
+from elastica_cli.solvers.threads import Workers
+
+COUNTS = {"shake": 56, "long": 20, "soft": 24, "defocus": 16, "sharp": 12}
+# In dB: the least gain that counts as a better picture, and the range that the choice cares about.
+BETTER, GAINS = 1.0, (-4, 8)
+GRID = (384, 384)
+
+
+class Trial(NamedTuple):
+    """The features of each hypothesis, and what undoing it gains."""
+
+    features: NDArray
+    gains: NDArray
+
+
+def gain(kernel: NDArray, truth: NDArray) -> float:
+    """Of a Wiener filter for `kernel` on a scene that `truth` blurred, each at its best shift.
+
+    The scene's power falls a little more slowly than 1/|∇|², as the eye dwells on detail.
+    """
+    slopes = gradient_power(GRID)
+    scene, (found, true) = 1 / (slopes + 0.002) ** 0.9, (transfer(k, GRID) for k in (kernel, truth))
+
+    def error(response: NDArray) -> float:
+        rest = np.fft.irfft2(scene * (1 + power(response)))[0, 0]
+        # Zeros between the frequencies' two halves give shifts of half a pixel.
+        finer = np.insert(scene * response, [GRID[0] // 2] * GRID[0], 0, axis=0)
+        return rest - 8 * np.fft.irfft2(finer, np.multiply(GRID, 2)).max()
+
+    inverse = found.conj() / (power(found) + 0.01 * slopes)
+    return 10 * math.log10(max(error(true), 1e-3) / max(error(inverse * true), 1e-3))
+
+
+def trial(folder: Path, case: tuple[str, int]) -> Trial | None:
+    photos, random = load_photos(folder), np.random.default_rng([KINDS.index(case[0]), case[1]])
+    taken = shot(photos[random.integers(len(photos))], case[0], random)
+    region = region_of(taken.taken, None)
+    if region is None or not (found := hypotheses(region, None, Workers(), lambda _: None)):
+        return None
+    features = np.array([trust.features(region, each) for each in found])
+    return Trial(features, np.array([gain(each.kernel, taken.kernel) for each in found]))
+
+
+def fit(trials: list[Trial]) -> dict[str, NDArray]:
+    features, gains = (np.concatenate(each) for each in zip(*trials, strict=True))
+    scales = np.r_[10, features.std(axis=0)[1:]]
+
+    def minimised(loss: Callable[[NDArray], float], ridge: float) -> NDArray:
+        def total(weights: NDArray) -> float:
+            return loss(weights / scales) + ridge * weights @ weights
+
+        return optimize.minimize(total, np.zeros(len(scales))).x / scales
+
+    def lost_by_choice(weights: NDArray) -> float:
+        return -np.mean([special.softmax(t.features @ weights) @ t.gains.clip(*GAINS) for t in trials])
+
+    def surprise(weights: NDArray) -> float:
+        return np.logaddexp(0, np.where(gains > BETTER, -1, 1) * (features @ weights)).mean()
+
+    return {"merit": minimised(lost_by_choice, 0.003), "confidence": minimised(surprise, 0.002)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("photos", type=Path, help="a folder of sharp photographs")
+    parser.add_argument("--keep", type=Path, help="store the trials here, or reuse them")
+    arguments = parser.parse_args()
+    if arguments.keep and arguments.keep.exists():
+        trials = [Trial(*each) for each in pickle.loads(arguments.keep.read_bytes())]
+    else:
+        cases = [(kind, seed) for kind, count in COUNTS.items() for seed in range(count)]
+        with ProcessPoolExecutor() as pool:
+            trials = list(filter(None, pool.map(partial(trial, arguments.photos), cases)))
+        if arguments.keep:
+            arguments.keep.write_bytes(pickle.dumps([tuple(each) for each in trials]))
+    fitted = fit(trials)
+    rows = {k: dict(zip(trust.FEATURES, v.round(3).tolist(), strict=True)) for k, v in fitted.items()}
+    trust.COEFFICIENTS.write_text(json.dumps(rows, indent=1) + "\n")
+    chosen = [(t, (t.features @ fitted["merit"]).argmax()) for t in trials]
+    sureness = special.expit([t.features[i] @ fitted["confidence"] for t, i in chosen])
+    gains = np.array([t.gains[i] for t, i in chosen])
+    print(f"mean gain {gains.mean():.2f} dB, of {np.mean([t.gains.max() for t in trials]):.2f}")
+    for low, high in ((0, 0.3), (0.3, 0.6), (0.6, 0.85), (0.85, 1)):
+        own = gains[(sureness > low) & (sureness <= high)]
+        print(f"confidence {low} to {high}: {len(own)}, of which {sum(own > BETTER)} better and {sum(own < 0)} worse")
+
+
+if __name__ == "__main__":
+    main()
