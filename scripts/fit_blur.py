@@ -27,9 +27,7 @@ from elastica_cli.restore.diagnose.blur.fourier import gradient_power, power, tr
 from elastica_cli.restore.diagnose.blur.region import region_of
 from elastica_cli.solvers.threads import Workers
 
-COUNTS = {"shake": 56, "long": 20, "soft": 24, "defocus": 16, "sharp": 12}
-# In dB: the least gain that counts as a better picture, and the range that the choice cares about.
-BETTER, GAINS = 1.0, (-4, 8)
+COUNTS = {"shake": 56, "long": 20, "soft": 24, "defocus": 16, "sharp": 24, "portrait": 36}
 GRID = (384, 384)
 
 
@@ -43,10 +41,11 @@ class Trial(NamedTuple):
 def gain(kernel: NDArray, truth: NDArray) -> float:
     """Of a Wiener filter for `kernel` on a scene that `truth` blurred, each at its best shift.
 
-    The scene's power falls a little more slowly than 1/|∇|², as the eye dwells on detail.
+    The scene's power falls about as 1/|∇|², and faster at the scale of a pixel.
     """
     slopes = gradient_power(GRID)
-    scene, (found, true) = 1 / (slopes + 0.002) ** 0.9, (transfer(k, GRID) for k in (kernel, truth))
+    scene = np.exp(-0.4 * slopes) / (slopes + 0.002) ** 0.9
+    found, true = transfer(kernel, GRID), transfer(truth, GRID)
 
     def error(response: NDArray) -> float:
         rest = np.fft.irfft2(scene * (1 + power(response)))[0, 0]
@@ -58,19 +57,27 @@ def gain(kernel: NDArray, truth: NDArray) -> float:
     return 10 * math.log10(max(error(true), 1e-3) / max(error(inverse * true), 1e-3))
 
 
+def gains_of(found: list[trust.Hypothesis], truth: NDArray) -> NDArray:
+    """As shares of what the true kernel gains."""
+    gains = np.array([gain(each.kernel, truth) for each in found])
+    return (gains / max(gain(truth, truth), 1)).clip(-1, 1)
+
+
 def trial(folder: Path, case: tuple[str, int]) -> Trial | None:
     photos, random = load_photos(folder), np.random.default_rng([KINDS.index(case[0]), case[1]])
     taken = shot(photos[random.integers(len(photos))], case[0], random)
     region = region_of(taken.taken, None)
     if region is None or not (found := hypotheses(region, None, Workers(), lambda _: None)):
         return None
-    features = np.array([trust.features(region, each) for each in found])
-    return Trial(features, np.array([gain(each.kernel, taken.kernel) for each in found]))
+    features = np.array(trust.features(region, found, Workers()))
+    # A soft background is meant to stay.
+    truth = np.ones((1, 1)) if taken.kind == "portrait" else taken.kernel
+    return Trial(features, gains_of(found, truth))
 
 
 def fit(trials: list[Trial]) -> dict[str, NDArray]:
     features, gains = (np.concatenate(each) for each in zip(*trials, strict=True))
-    scales = np.r_[10, features.std(axis=0)[1:]]
+    scales = np.r_[0.03, features.std(axis=0)[1:]]
 
     def minimised(loss: Callable[[NDArray], float], ridge: float) -> NDArray:
         def total(weights: NDArray) -> float:
@@ -79,12 +86,23 @@ def fit(trials: list[Trial]) -> dict[str, NDArray]:
         return optimize.minimize(total, np.zeros(len(scales))).x / scales
 
     def lost_by_choice(weights: NDArray) -> float:
-        return -np.mean([special.softmax(t.features @ weights) @ t.gains.clip(*GAINS) for t in trials])
+        return -np.mean([special.softmax(t.features @ weights) @ t.gains for t in trials])
 
-    def surprise(weights: NDArray) -> float:
-        return np.logaddexp(0, np.where(gains > BETTER, -1, 1) * (features @ weights)).mean()
+    merit = minimised(lost_by_choice, 0.0004)
+    # It must be right about those that are chosen, and the others teach it what a bad one is like.
+    shares = np.concatenate([special.softmax(t.features @ merit) + 0.1 for t in trials])
 
-    return {"merit": minimised(lost_by_choice, 0.003), "confidence": minimised(surprise, 0.002)}
+    def surprise(rows: NDArray, weights: NDArray) -> float:
+        odds = np.where(gains > 0, -1, 1) * (features @ weights)
+        return np.average(np.logaddexp(0, odds), weights=shares * rows)
+
+    # A softness is read off the sharpest parts and seldom harms, so it is judged by itself.
+    is_soft = features[:, trust.Features._fields.index("is_softness")]
+    return {
+        "merit": merit,
+        "confidence": minimised(partial(surprise, 1 - is_soft), 0.002),
+        "softness": minimised(partial(surprise, is_soft), 0.03),
+    }
 
 
 def main() -> None:
@@ -101,15 +119,15 @@ def main() -> None:
         if arguments.keep:
             arguments.keep.write_bytes(pickle.dumps([tuple(each) for each in trials]))
     fitted = fit(trials)
-    rows = {k: dict(zip(trust.FEATURES, v.round(3).tolist(), strict=True)) for k, v in fitted.items()}
+    rows = {k: dict(zip(trust.Features._fields, v.round(3).tolist(), strict=True)) for k, v in fitted.items()}
     trust.COEFFICIENTS.write_text(json.dumps(rows, indent=1) + "\n")
     chosen = [(t, (t.features @ fitted["merit"]).argmax()) for t in trials]
-    sureness = special.expit([t.features[i] @ fitted["confidence"] for t, i in chosen])
+    sureness = np.array([trust.confidence(trust.Features(*t.features[i])) for t, i in chosen])
     gains = np.array([t.gains[i] for t, i in chosen])
-    print(f"mean gain {gains.mean():.2f} dB, of {np.mean([t.gains.max() for t in trials]):.2f}")
-    for low, high in ((0, 0.3), (0.3, 0.6), (0.6, 0.85), (0.85, 1)):
+    print(f"share of the gain {gains.mean():.2f}, at best {np.mean([t.gains.max() for t in trials]):.2f}")
+    for low, high in ((0, 0.5), (0.5, 0.85), (0.85, 1)):
         own = gains[(sureness > low) & (sureness <= high)]
-        print(f"confidence {low} to {high}: {len(own)}, of which {sum(own > BETTER)} better and {sum(own < 0)} worse")
+        print(f"confidence {low} to {high}: {len(own)}, of which {sum(own > 0)} gain")
 
 
 if __name__ == "__main__":

@@ -49,8 +49,8 @@ def restore(
     plan = make_plan(observation, settings, degradation, stretch_of(execution, 0, share), stack)
     result = run(plan, observation, stretch_of(execution, share, 1))
     if blur := stack.blur:
-        found = {"verdict": blur.verdict, "blur": blur.kind, "confidence": blur.confidence}
-        return replace(result, kernel=blur.kernel, **found)
+        result = replace(result, kernel=blur.kernel, verdict=blur.verdict, blur=blur.kind)
+        return replace(result, confidence=blur.confidence if blur.kernel.size > 1 else None)
     operator = degradation.operator
     return replace(result, kernel=operator.kernel) if isinstance(operator, Blur) else result
 

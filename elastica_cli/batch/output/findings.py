@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from elastica_cli.batch.jobs import Job
+from elastica_cli.restore.plan.findings import BLUR_NAMES
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import Settings
 
@@ -60,11 +61,16 @@ def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterat
 def _blur_finding(result: Result, settings: Settings) -> str | None:
     if result.verdict == "sharp":
         outcome = "only the noise is treated" if settings.by_hand else "it is left unchanged"
-        return f"looks sharp already: found no blur, so {outcome}"
+        return f"looks sharp already, in whole or in part: found no blur to undo, so {outcome}"
     if result.verdict is None or result.kernel is None or result.kernel.size == 1:
         return None
     height, width = result.kernel.shape
-    return f"estimated the blur: a kernel of {width}x{height} pixels"
+    found = BLUR_NAMES[str(result.blur)] + " with roll" * ("," in result.settings.get("roll", ""))
+    chance = min(result.confidence or 0, 0.99)
+    return (
+        f"estimated the blur: {found}, a kernel of {width}x{height} pixels; "
+        f"{result.verdict} ({chance:.0%} likely to help)"
+    )
 
 
 def _finding(result: Result, settings: Settings) -> str:

@@ -45,7 +45,8 @@ def blur_record(result: Result) -> Record:
     if result.kernel is None or result.verdict is None:
         return {}
     height, width = result.kernel.shape
-    return {"kernel_width": width, "kernel_height": height, "verdict": result.verdict}
+    sizes = {"kernel_width": width, "kernel_height": height}
+    return sizes | {key: getattr(result, key) for key in ("verdict", "blur", "confidence")}
 
 
 def file_record(pages: Sequence[Record]) -> Record:

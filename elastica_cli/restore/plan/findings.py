@@ -9,6 +9,8 @@ import numpy as np
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 
+BLUR_NAMES = {"shake": "camera shake", "softness": "lens softness", "defocus": "defocus (focus softness)"}
+
 
 def summary_of(found: Diagnosis, noise: NoiseProfile | None) -> str:
     """For someone who set nothing."""
@@ -27,7 +29,10 @@ def findings_of(found: Diagnosis, noise: NoiseProfile | None) -> Iterator[str]:
     """`noise` is as the plan assumes it."""
     if blur := found.blur:
         size = "{1}x{0}".format(*blur.kernel.shape)
-        yield f"a blur of {size} pixels ({blur.verdict})" if blur.kernel.size > 1 else "no blur"
+        name = BLUR_NAMES.get(blur.kind)
+        yield f"{name} over {size} pixels ({blur.verdict})" if name else "no blur to undo"
+        if blur.roll:
+            yield "a kernel that varies over the frame, as the camera rolled"
     if found.is_mosaic:
         yield "the 2x2 pattern of an undeveloped colour mosaic"
     if found.gaps:

@@ -21,7 +21,7 @@ _IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none":
 # Where no blur was found, the data term all but fixes the known samples.
 _STRENGTH_WITHOUT_BLUR = 1e-3
 # Below this confidence in an estimated kernel, only part of the change is made.
-_WHOLE_CHANGE = 0.8
+_WHOLE_CHANGE = 0.75
 
 
 def questions_for(

@@ -18,7 +18,7 @@ from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.defocus import as_disk
 from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
 from elastica_cli.restore.diagnose.blur.pyramid import SEARCHES
-from elastica_cli.restore.diagnose.blur.region import Region, region_of
+from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region, region_of
 from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
 from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
 from elastica_cli.restore.diagnose.blur.trust import Hypothesis
@@ -27,18 +27,22 @@ from elastica_cli.solvers.threads import Workers
 
 Verdict = Literal["sharp", "doubtful", "confident"]
 
-_SMALLEST_SIDE, _EDGES_SIDE, _SCANNED_SIDE = 32, 1024, 512
+_SMALLEST_SIDE, _SCANNED_SIDE = 32, 512
 # A picture with steeper edges than this was not shaken.
 _UNSHAKEN = 0.52
 # Sharp photographs show a softness of up to this deviation, and a path of up to this, in pixels.
-_LEAST_SOFTNESS, _LEAST_SHAKE = 0.7, 1.0
+_LEAST_SOFTNESS, _LEAST_SHAKE = 0.75, 1.0
 # The search reaches this share of the shorter side from the kernel's centre, up to this radius.
 _REACH, _MOST_RADIUS = 1 / 7, 128
 # A part with more `sharpness` than this is not blurred as the kernel says.
-_SHARP_PART = 0.52
-_CONFIDENT, _HOPELESS = 0.85, 0.3
+_SHARP_PART = 0.4
+# Where no kernel fits, a picture with a part that is crisper than this is called sharp.
+_CRISP = 0.8
+_CONFIDENT, _HOPELESS = 0.85, 0.5
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
+# The searches favour a kernel's peaks over its faint trail, which this power makes up for.
+_FLATTENING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +56,8 @@ class KernelEstimate:
     kernel: NDArray = field(repr=False)
     verdict: Verdict
     error: float = 0.0
-    # "shake", "softness" or "defocus". Without a kernel: "none", "partial" if part of the picture
-    # is sharp, "unknown" if no kernel fits, and "hidden" if the picture cannot show its blur.
+    # "shake", "softness" or "defocus". Without a kernel: "none" if all or part of the picture is
+    # sharp, "unknown" if no kernel fits, and "hidden" if the picture cannot show its blur.
     kind: str = "shake"
     confidence: float = 1.0
     roll: Roll | None = None
@@ -93,7 +97,7 @@ def hypotheses(
     region: Region, max_blur: float | None, workers: Workers, report: Callable[[float], None]
 ) -> list[Hypothesis] | None:
     """The blurs that the picture may have, or None if it cannot show any."""
-    edges, shortest = region.best_part(_EDGES_SIDE), min(region.plane.shape)
+    edges, shortest = region.best_part(TELLING_SIDE), min(region.plane.shape)
     if (steep := steepness(edges)) is None:
         return None
     radius = min(int(_REACH * shortest), _MOST_RADIUS)
@@ -125,9 +129,9 @@ def _judged(
     """The best of them, or else the softness, if it holds all over the frame."""
     if not found:
         return _no_blur("sharp", "none")
-    rated = zip(found, workers.map(lambda each: trust.features(region, each), found), strict=True)
+    rated = zip(found, trust.features(region, found, workers), strict=True)
     best, *others = sorted(rated, key=lambda pair: -trust.merit(pair[1]))
-    has_sharp_part = False
+    has_sharp_part = best[1].crispness > _CRISP
     for hypothesis, features in [best, *(pair for pair in others if pair[0].kind == "softness")]:
         confidence, kernel, roll = trust.confidence(features), hypothesis.kernel, None
         if may_roll and hypothesis.kind == "shake" and confidence > _HOPELESS:
@@ -135,17 +139,17 @@ def _judged(
         if sharpest_part(region, kernel, roll, workers) > _SHARP_PART:
             has_sharp_part = True
         elif confidence > _HOPELESS:
-            is_sure = confidence >= _CONFIDENT and not hypothesis.is_cut
-            error = trust.error_per_slope(hypothesis, confidence) * region.slope * region.unit
+            is_sure = confidence >= _CONFIDENT and hypothesis is best[0] and not hypothesis.is_cut
+            error = trust.error_of(hypothesis, region) / confidence
             return KernelEstimate(
-                normalise_kernel(kernel),
+                normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1)),
                 "confident" if is_sure else "doubtful",
                 error,
                 hypothesis.kind,
                 significant(confidence),
                 roll,
             )
-    return _no_blur("sharp", "partial") if has_sharp_part else _no_blur("doubtful", "unknown")
+    return _no_blur("sharp", "none") if has_sharp_part else _no_blur("doubtful", "unknown")
 
 
 def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: Workers) -> float:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
 from elastica_cli.restore.diagnose.blur.edges import cartoon
@@ -79,6 +79,14 @@ def covariance_of(kernel: NDArray) -> NDArray:
 def spreads(kernel: NDArray) -> list[float]:
     """The kernel's deviations along its shortest and its longest axis, in pixels."""
     return np.sqrt(np.linalg.eigvalsh(covariance_of(kernel)).clip(0)).tolist()
+
+
+def likeness(first: NDArray, second: NDArray) -> float:
+    """From 0 to 1, at the best shift. By their roots, so that a faint trail counts beside a spike."""
+    width = max(0.7, max(*first.shape, *second.shape) / 60)
+    roots = [np.sqrt(ndimage.gaussian_filter(np.pad(each, 3), width)) for each in (first, second)]
+    grid = [fft.next_fast_len(int(side), real=True) for side in np.add(*map(np.shape, roots))]
+    return float(fft.irfft2(fft.rfft2(roots[0], grid) * fft.rfft2(roots[1], grid).conj(), grid).max())
 
 
 def coherence(kernel: NDArray) -> float:

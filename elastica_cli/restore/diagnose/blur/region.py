@@ -13,7 +13,9 @@ from scipy import ndimage
 
 from elastica_cli.model.samples import bands, full_scale
 
-_BLOCK, _MOST_BLOCKS, _NOISE_SIDE = 32, 32, 1024
+# What needs no whole frame is measured on a part of this side.
+TELLING_SIDE = 1024
+_BLOCK, _MOST_BLOCKS = 32, 32
 # Clipping piles samples up in the top band of the range. Cameras bend the tones above the shoulder.
 _TOP_BAND, _FEWEST_CLIPPED, _SHOULDER = 0.02, 20, 0.9
 _GLOWS = (21, 9)
@@ -88,7 +90,7 @@ def region_of(samples: NDArray, known: NDArray | None) -> Region | None:
         return None
     plane = ((brightness - brightness.mean()) / span).astype(np.float32, copy=False)
     valid, unit = present & _unclipped(plane, peak), span / full_scale(samples.dtype)
-    sample = _telling_window(plane, valid, _NOISE_SIDE)
+    sample = _telling_window(plane, valid, TELLING_SIDE)
     noise, corners = _noise(plane[sample], valid[sample]), np.array([(0, 0), plane.shape])
     return Region(plane, valid.astype(np.float32), noise, unit, corners)
 
@@ -98,7 +100,7 @@ def _unclipped(plane: NDArray, peak: NDArray) -> NDArray | bool:
     top, span = peak.max(), np.ptp(peak)
     at_top, near_top = (np.count_nonzero(peak >= top - n * _TOP_BAND * span) for n in (1, 2))
     if at_top > max(near_top - at_top, _FEWEST_CLIPPED):
-        step = 1 + max(plane.shape) // _NOISE_SIDE
+        step = 1 + max(plane.shape) // TELLING_SIDE
         detail = np.abs(ndimage.laplace(ndimage.uniform_filter(plane[::step, ::step], 3)))
         for glow in _GLOWS:
             away = ~ndimage.maximum_filter(peak > top - (1 - _SHOULDER) * span, glow)

@@ -1,40 +1,39 @@
-"""The softness of a lens, as a Gaussian blur that is read off the picture's sharper edges.
+"""The softness of a lens, as the Gaussian blur that explains how a picture's spectrum falls.
 
-Under a Gaussian blur of variance v and a smoothing of deviation s, a step's slope is in proportion
-to 1/√(v + s²). So two smoothings give v (Zhuo and Sim, 2011), and a third tells steps from lines.
+A scene's power falls as a power of the frequency ω, and the blur multiplies it by exp(−ωᵀΣω). What
+is sharp must not be sharpened further, so the picture's crispest part sets a limit.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import fft
 
+from elastica_cli.restore.diagnose.blur.fourier import power
 from elastica_cli.restore.diagnose.blur.region import Region
+from elastica_cli.restore.diagnose.blur.sharp_parts import crispest
 
-_SMOOTHINGS, _BORDER, _FEWEST_EDGES = (0.8, 1.5, 2.5), 8, 20
-# An edge's least slope: as a share of the picture's range, and over the noise.
-_LEAST_SLOPE, _OVER_NOISE = 0.008, 1.5
-# How far a step's two readings may differ, in the logarithm of v + s².
-_STEP_TOLERANCE = 0.2
-# Shadows and what is out of focus have soft edges of their own, so the sharper ones speak.
-_QUANTILE, _ROUNDS, _ROUNDNESS = 0.3, 30, 0.003
-# The variance that the edges of a sharp picture have.
-_OWN_VARIANCE = 0.2**2
-# A softer picture is measured at half its size.
+_BLOCK, _SCENE_EXPONENT = 48, 2.3
+# In radians per pixel: the frequencies that are fitted, and those that hold only noise.
+_BAND, _NOISE_BAND = (0.3, 2.4), 2.8
+_OVER_NOISE, _FEWEST_FREQUENCIES = 2.5, 15
+# A picture that is softer than this deviation, in pixels, is measured at half its size.
 _WIDEST = 2.2
+# The crispest part is picked for looking sharp, and may show only this share of an even blur.
+_CRISPEST_SHARE = 0.6
 
 
 def softness_of(region: Region) -> NDArray | None:
-    """The blur's 2×2 covariance in square pixels, or None if there are too few edges."""
+    """Σ, in square pixels. None if too little stands above the noise."""
     covariance = _covariance(region)
-    is_large = min(region.plane.shape) > 16 * _BORDER
-    if is_large and (covariance is None or np.trace(covariance) > 2 * _WIDEST**2):
+    if covariance is None or np.trace(covariance) > 2 * _WIDEST**2:
         coarse = _covariance(region.reduced(2))
-        return covariance if coarse is None else 4 * coarse
-    return covariance
+        covariance = covariance if coarse is None else 4 * coarse
+    if covariance is None or (least := _covariance(crispest(region).part)) is None:
+        return covariance
+    return covariance * min(np.trace(least) / np.trace(covariance) / _CRISPEST_SHARE, 1)
 
 
 def gaussian_kernel(covariance: NDArray) -> NDArray:
@@ -45,41 +44,29 @@ def gaussian_kernel(covariance: NDArray) -> NDArray:
 
 
 def _covariance(region: Region) -> NDArray | None:
-    """By quantile regression of each step's variance on its direction."""
-    (down, along), variances, slopes = _steps(region)
-    if len(slopes) < _FEWEST_EDGES:
+    side = min(_BLOCK, *region.plane.shape) // 2 * 2
+    blocks, valid = (
+        sliding_window_view(each, (side, side))[:: side // 2, :: side // 2].reshape(-1, side, side)
+        for each in (region.plane, region.valid)
+    )
+    if (is_whole := valid.min(axis=(1, 2)) > 0.5).mean() > 0.3:
+        blocks = blocks[is_whole]
+    taper = np.outer(*[np.hanning(side + 2)[1:-1]] * 2).astype(np.float32)
+    tapered = (blocks - blocks.mean(axis=(1, 2), keepdims=True)) * taper
+    spectrum = power(fft.rfft2(tapered)).mean(axis=0) / np.sum(taper**2)
+    down, along = 2 * np.pi * np.stack(np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij"))
+    radius = np.hypot(down, along)
+    noise = max(region.noise**2, np.median(spectrum[radius > _NOISE_BAND]))
+    fitted = (radius > _BAND[0]) & (radius < _BAND[1]) & (spectrum > _OVER_NOISE * noise)
+    if fitted.sum() < _FEWEST_FREQUENCIES:
         return None
-    design = np.c_[down**2, 2 * down * along, along**2]
-    # Where the edges all run one way, the blur is taken to be round.
-    uneven = np.array([[1, 0, -1], [0, 2, 0]])
-    entries, typical = np.array([1, 0, 1]) * np.median(variances), abs(np.median(variances)) + 0.3
-    for _ in range(_ROUNDS):
-        excess = variances - design @ entries
-        weights = np.where(excess > 0, _QUANTILE, 1 - _QUANTILE) * slopes / slopes.sum()
-        weighted = design.T * weights * typical / np.maximum(np.abs(excess), 0.05 * typical)
-        normal = weighted @ design + 3 * _ROUNDNESS * uneven.T @ uneven
-        entries = np.linalg.solve(normal, weighted @ variances)
-    values, axes = np.linalg.eigh(entries[[[0, 1], [1, 2]]])
-    return axes * np.maximum(values - _OWN_VARIANCE, 0.01) @ axes.T
-
-
-def _steps(region: Region) -> tuple[NDArray, NDArray, NDArray]:
-    """Their normals, their variances and their slopes."""
-    gradients = [
-        np.stack([ndimage.gaussian_filter(region.plane, each, order) for order in ((1, 0), (0, 1))])
-        for each in _SMOOTHINGS
-    ]
-    slope, inside = np.hypot(*gradients[0]), np.zeros(region.plane.shape, bool)
-    inside[_BORDER:-_BORDER, _BORDER:-_BORDER] = True
-    is_steep = slope > max(_LEAST_SLOPE, _OVER_NOISE * region.noise)
-    places = np.nonzero(is_steep & inside & (region.valid > 0.5))
-    normals = gradients[0][:, *places] / slope[places]
-    ahead, behind = (ndimage.map_coordinates(slope, places + s * normals, order=1) for s in (1, -1))
-    slopes = [np.sum(each[:, *places] * normals, axis=0).clip(1e-9) for each in gradients]
-    fine, middle, coarse = np.square(_SMOOTHINGS)
-    # Each is v + s² at the middle smoothing.
-    first = (middle - fine) / (1 - (slopes[1] / slopes[0]) ** 2).clip(1e-3)
-    second = (coarse - middle) / ((slopes[1] / slopes[2]) ** 2 - 1).clip(1e-3)
-    is_step = (slope[places] >= ahead) & (slope[places] > behind) & (first < 50)
-    is_step &= np.abs(first - second) < math.expm1(_STEP_TOLERANCE) * np.minimum(first, second)
-    return normals[:, is_step], first[is_step] - middle, slopes[0][is_step]
+    down, along, radius = down[fitted], along[fitted], radius[fitted]
+    # A scene may have more edges in some directions, but then at all frequencies alike.
+    angle = np.arctan2(down, along)
+    scene = [np.ones_like(angle), *(wave(n * angle) for n in (2, 4) for wave in (np.sin, np.cos))]
+    design = np.transpose([-(down**2), -2 * down * along, -(along**2), *scene])
+    weighted = design.T / radius / np.sum(1 / radius)
+    flattened = np.log(spectrum[fitted] - noise) + _SCENE_EXPONENT * np.log(radius)
+    entries = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(weighted)), weighted @ flattened)
+    variances, axes = np.linalg.eigh(entries[[[0, 1], [1, 2]]])
+    return axes * variances.clip(0.02) @ axes.T

@@ -1,7 +1,7 @@
 """Which of several kernels is best, and how far it can be trusted.
 
-Both answers are linear in a few features, none of which depends on contrast.
-`scripts/fit_blur.py` fits the coefficients on simulated photographs.
+Both answers are linear in a few features, none of which depends on contrast. `scripts/fit_blur.py`
+fits the coefficients on simulated photographs.
 """
 
 from __future__ import annotations
@@ -14,32 +14,26 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from elastica_cli.restore.diagnose.blur.evidence import coherence, misfit_of, spreads
-from elastica_cli.restore.diagnose.blur.kernel_steps import shrunk
-from elastica_cli.restore.diagnose.blur.region import Region
-from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
+from elastica_cli.restore.diagnose.blur.evidence import (
+    coherence,
+    likeness,
+    misfit_of,
+    spreads,
+    steepness,
+)
+from elastica_cli.restore.diagnose.blur.kernel_steps import centred, shrunk
+from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region
+from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, crispest, sharpness
+from elastica_cli.solvers.threads import Workers
 
 COEFFICIENTS = Path(__file__).with_name("trust.json")
-FEATURES = (
-    "constant",
-    # How much better than no blur it lets a few edges fit: at full, half and quarter size.
-    "fit",
-    "half_fit",
-    "quarter_fit",
-    "coherence",
-    "spread",
-    "thinness",
-    "share_of_frame",
-    "sharpness",
-    "noise",
-    "is_softness",
-    "is_defocus",
-)
 _JUDGED_SIDES, _MOST_FIT = (224, 400), 0.4
-# The longer a shake, the more it flattens the slopes, and the less of it one kernel can hold. These
-# gave the best pictures in simulation, and twice or half as much costs about 0.2 dB.
-_LEAST_ERROR, _ERROR_PER_SPREAD, _MOST_ERROR = 0.17, 0.09, 1.4
+# The longer a shake, the more it flattens the slopes, and the more of it differs from place to
+# place in a frame of this side. Twice or half the error costs a few tenths of a decibel.
+_LEAST_ERROR, _ERROR_PER_SPREAD, _MOST_ERROR = 0.17, 0.09, 1.5
+_FRAME_SIDE, _FRAME_FACTORS = 600, (0.45, 1.35)
 
 
 class Hypothesis(NamedTuple):
@@ -52,49 +46,106 @@ class Hypothesis(NamedTuple):
     is_cut: bool = False
 
 
-def features(region: Region, hypothesis: Hypothesis) -> NDArray:
-    kernel, fits, parts = hypothesis.kernel, [], []
-    for scale in (1, 2, 4):
-        small = shrunk(kernel, scale)
-        part = region.reduced(scale).best_part(int(np.clip(3 * max(small.shape), *_JUDGED_SIDES)))
-        none, own = (misfit_of(part, each, small.shape) for each in (np.ones((1, 1)), small))
-        fits.append(np.clip(none - own, -_MOST_FIT, _MOST_FIT))
-        parts.append(part)
-    spread = spreads(kernel)[1]
-    return np.array(
-        [
-            1,
-            *fits,
-            coherence(kernel),
-            math.log(spread + 0.3),
-            math.log(np.sum(kernel**2) * (1 + spread)),
-            max(kernel.shape) / min(region.plane.shape),
-            sharpness([Leak(parts[0], kernel)]),
-            math.log(region.noise / (region.slope or 1) + 0.05),
-            hypothesis.kind == "softness",
-            hypothesis.kind == "defocus",
-        ]
-    )
+class Features(NamedTuple):
+    """What speaks for and against a hypothesis."""
+
+    constant: float
+    # How much better than no blur it lets a few edges fit: at full, half and quarter size.
+    fit: float
+    half_fit: float
+    quarter_fit: float
+    coherence: float
+    # Logarithms: of its deviation, and of its squared norm times that.
+    spread: float
+    thinness: float
+    share_of_frame: float
+    sharpness: float
+    noise: float
+    is_softness: float
+    is_defocus: float
+    # Noise hides the fit of a long kernel.
+    noise_times_spread: float
+    # How like it the other hypotheses are, at most and on average.
+    best_agreement: float
+    mean_agreement: float
+    # A portrait has one crisp part. Its kernel is a spike in a haze, which fits that part badly.
+    crispness: float
+    steepness: float
+    spike: float
+    crispness_times_spike: float
+    lead: float
+    lead_times_spike: float
+    crispest_fit: float
 
 
-def merit(features: NDArray) -> float:
+def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[Features]:
+    telling = region.best_part(TELLING_SIDE)
+    (subject, crisp, lead), steep = crispest(telling), min(steepness(telling) or 0, 0.6)
+    crisp, noise = min(crisp, 2), region.noise / (region.slope or 1)
+
+    def of_one(hypothesis: Hypothesis) -> Features:
+        kernel, fits, parts = hypothesis.kernel, [], []
+        for scale in (1, 2, 4):
+            small = shrunk(kernel, scale)
+            side = int(np.clip(3 * max(small.shape), *_JUDGED_SIDES))
+            parts.append(region.reduced(scale).best_part(side))
+            fits.append(_fit(parts[-1], small, _MOST_FIT))
+        spread = spreads(kernel)[1]
+        alike = [likeness(kernel, each.kernel) for each in found if each is not hypothesis] or [0.5]
+        spike = 9 * ndimage.uniform_filter(np.pad(kernel, 1), 3).max() * (hypothesis.kind == "shake")
+        return Features(
+            constant=1,
+            fit=fits[0],
+            half_fit=fits[1],
+            quarter_fit=fits[2],
+            coherence=coherence(kernel),
+            spread=math.log(spread + 0.3),
+            thinness=math.log(np.sum(kernel**2) * (1 + spread)),
+            share_of_frame=max(kernel.shape) / min(region.plane.shape),
+            sharpness=sharpness([Leak(parts[0], kernel)]),
+            noise=math.log(noise + 0.05),
+            is_softness=hypothesis.kind == "softness",
+            is_defocus=hypothesis.kind == "defocus",
+            noise_times_spread=min(noise, 1) * math.log(spread + 1),
+            best_agreement=max(alike),
+            mean_agreement=float(np.mean(alike)),
+            crispness=crisp,
+            steepness=steep,
+            spike=spike,
+            crispness_times_spike=crisp * spike,
+            lead=lead,
+            lead_times_spike=lead * spike,
+            crispest_fit=_fit(subject, centred(kernel, 0, 30), 1.5 * _MOST_FIT),
+        )
+
+    return workers.map(of_one, found)
+
+
+def _fit(part: Region, kernel: NDArray, most: float) -> float:
+    none, own = (misfit_of(part, each, kernel.shape) for each in (np.ones((1, 1)), kernel))
+    return float(np.clip(none - own, -most, most))
+
+
+def merit(features: Features) -> float:
     return float(_coefficients()["merit"] @ features)
 
 
-def confidence(features: NDArray) -> float:
+def confidence(features: Features) -> float:
     """The chance that undoing this blur improves the picture."""
-    return (1 + math.tanh(_coefficients()["confidence"] @ features / 2)) / 2
+    odds = _coefficients()["softness" if features.is_softness else "confidence"] @ features
+    return (1 + math.tanh(odds / 2)) / 2
 
 
-def error_per_slope(hypothesis: Hypothesis, confidence: float) -> float:
-    """A kernel's error acts as noise, in proportion to the blurred picture's rms slope."""
+def error_of(hypothesis: Hypothesis, region: Region) -> float:
+    """A kernel's error acts as noise, in proportion to the picture's rms slope."""
     error = _LEAST_ERROR
     if hypothesis.kind == "shake":
-        error = np.clip(_ERROR_PER_SPREAD * spreads(hypothesis.kernel)[1], error, _MOST_ERROR)
-    return float(error / confidence)
+        frame = np.clip(math.sqrt(region.plane.size) / _FRAME_SIDE, *_FRAME_FACTORS)
+        error = np.clip(frame * _ERROR_PER_SPREAD * spreads(hypothesis.kernel)[1], error, _MOST_ERROR)
+    return float(error * region.slope * region.unit)
 
 
 @cache
 def _coefficients() -> dict[str, NDArray]:
     stored = json.loads(COEFFICIENTS.read_text(encoding="utf-8"))
-    return {name: np.array([row[key] for key in FEATURES]) for name, row in stored.items()}
+    return {name: np.array(Features(**row)) for name, row in stored.items()}
