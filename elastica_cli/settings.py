@@ -44,7 +44,7 @@ SWITCHES = ("refine", "safeguard", "invert_mask", "holes_only")
 # The value of `kernel` that asks for an estimate.
 AUTO_KERNEL = "auto"
 
-_MAY_BE_ZERO = ("beta", "tol", "grow")
+_MAY_BE_ZERO = ("amount", "beta", "tol", "grow")
 _SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -114,6 +114,9 @@ class Settings:
             # Its weights were chosen for something else, and are chosen anew.
             chosen = {*WEIGHTS, "chroma", "tol", "noise_model", *RECORD_KEYS}
             preset = {key: preset[key] for key in preset.keys() - chosen}
+        if winners.get("kernel", preset.get("kernel")) != preset.get("kernel"):
+            # They describe the preset's own kernel.
+            preset = {key: preset[key] for key in preset.keys() - {"roll", "amount"}}
         merged = _migrated(preset | winners)
         while losers := {
             first if first not in winners else second

@@ -119,12 +119,16 @@ def main() -> None:
         if arguments.keep:
             arguments.keep.write_bytes(pickle.dumps([tuple(each) for each in trials]))
     fitted = fit(trials)
-    rows = {k: dict(zip(trust.Features._fields, v.round(3).tolist(), strict=True)) for k, v in fitted.items()}
+    rows = {
+        k: dict(zip(trust.Features._fields, v.round(3).tolist(), strict=True))
+        for k, v in fitted.items()
+    }
     trust.COEFFICIENTS.write_text(json.dumps(rows, indent=1) + "\n")
     chosen = [(t, (t.features @ fitted["merit"]).argmax()) for t in trials]
     sureness = np.array([trust.confidence(trust.Features(*t.features[i])) for t, i in chosen])
     gains = np.array([t.gains[i] for t, i in chosen])
-    print(f"share of the gain {gains.mean():.2f}, at best {np.mean([t.gains.max() for t in trials]):.2f}")
+    best = np.mean([t.gains.max() for t in trials])
+    print(f"share of the gain {gains.mean():.2f}, at best {best:.2f}")
     for low, high in ((0, 0.5), (0.5, 0.85), (0.85, 1)):
         own = gains[(sureness > low) & (sureness <= high)]
         print(f"confidence {low} to {high}: {len(own)}, of which {sum(own > 0)} gain")

@@ -17,7 +17,13 @@ from elastica_cli.settings import BLUR_KEYS, CHOICES, KEYS, SWITCHES, Settings
 KERNEL_HELP = (
     "motion:LENGTH[,ANGLE], gaussian:SIGMA, disk:RADIUS, or an image, .npy, .txt or .csv file."
 )
-_METAVARS = {"max_iter": "N", "max_blur": "PIXELS", "grow": "PIXELS", "no_data": "VALUE", "roll": "ROLL"}
+_METAVARS = {
+    "max_iter": "N",
+    "max_blur": "PIXELS",
+    "grow": "PIXELS",
+    "no_data": "VALUE",
+    "roll": "ROLL",
+}
 
 
 def complete_preset(_context: object, _option: object, typed: str) -> list[CompletionItem]:

@@ -123,6 +123,8 @@ def proximal(
     height: int,
     width: int,
     weights_plane: int,
+    floor_plane: int,
+    floor_step: int,
     chroma: float,
     stiffness: float,
     penalty: float,
@@ -149,7 +151,7 @@ def proximal(
             store(fits, i, carried(q, z, relaxation, rescale))
             store(blurred, i, 2 * z - q)
             q = relaxation * load(u, i) + load(bounded, i)
-            z = larger(q, floor[k])
+            z = larger(q, load(floor, k * floor_plane + floor_step * x))
             store(bounded, i, carried(q, z, relaxation, rescale))
             store(pull, i, floor_penalty * (2 * z - q))
     tuning = (chroma, stiffness, penalty, rescale, relaxation)

@@ -44,6 +44,8 @@ def weighted(
     sums: Doubles,
     channels: int,
     curvature_plane: int,
+    floor_plane: int,
+    floor_step: int,
     height: int,
     width: int,
     stride: int,
@@ -88,7 +90,9 @@ def weighted(
                 kept = larger(1 - lost, 0)
                 store(scratch, 3 * k * LANES, kept * kept * velocity + step * force)
                 store(scratch, (3 * k + 1) * LANES, inverse)
-                store(scratch, (3 * k + 2) * LANES, floor[k] - u)
+                store(
+                    scratch, (3 * k + 2) * LANES, load(floor, k * floor_plane + floor_step * at) - u
+                )
                 forces, inverses = forces + force, inverses + inverse
                 change += velocity * velocity
             coupling = bound * (squared - 1) / channels

@@ -87,7 +87,9 @@ class RollingBlur(Operator):
         self._typical = Blur(np.pad(kernel, self._rim))
         self.gain, self.spread = self._typical.gain, self._typical.spread
         self.margins, self.reach = kernel_margins(self._typical.kernel), self._typical.reach
-        per_pixel = roll.moves(kernel, frame, np.multiply(frame, (roll.y, roll.x)) + (1, 0))[1]
+        per_pixel = roll.moves(kernel, frame, np.multiply(frame, (roll.y, roll.x)) + np.eye(2)[0])[
+            1
+        ]
         rate = math.sqrt(np.average(per_pixel**2, weights=np.abs(kernel[kernel != 0])))
         side = max(_LEAST_CELL, _CELL_PER_KERNEL * max(kernel.shape), max(frame) / _MOST_CELLS)
         side = max(side, _STEP / (rate + 1e-12))

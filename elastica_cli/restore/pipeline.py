@@ -20,7 +20,12 @@ from elastica_cli.restore.execution import Execution, part_of, stretch_of
 from elastica_cli.restore.marking import marked
 from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.plan.planner import plan_for
-from elastica_cli.restore.plan.questions import check_sigma, for_estimated_blur, may_roll, questions_for
+from elastica_cli.restore.plan.questions import (
+    check_sigma,
+    for_estimated_blur,
+    may_roll,
+    questions_for,
+)
 from elastica_cli.restore.plan.steps import Plan
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.tiles.runner import joined, run_in_tiles

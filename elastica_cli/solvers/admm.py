@@ -46,15 +46,14 @@ class Admm:
         observed = coordinates.unstretched(problem.observed).astype(np.float32, copy=False)
         weights = np.ones_like(observed[:1]) if problem.weights is None else problem.weights
         (above, below), (left, right) = margins = kernel_margins(kernel)
-        height, width = problem.operator.scene_shape(observed.shape)
-        self._scene = np.s_[:, :height, :width]
+        (height, width), top, start = problem.operator.scene_shape(observed.shape), 0, 0
         if model.boundary == "periodic":
             # The image is continued by itself, beyond the reach of the grid's own border.
             rim = 2 * max(kernel.shape)
             rims = ((0, 0), (rim, rim), (rim, rim))
             observed, weights = np.pad(observed, rims, "wrap"), np.pad(weights, rims, "wrap")
             top, start = above + rim, left + rim
-            self._scene = np.s_[:, top : top + height, start : start + width]
+        self._scene = np.s_[:, top : top + height, start : start + width]
         height, width = observed.shape[1:]
         self._grid = grid = (
             fft.next_fast_len(above + height + below),
@@ -67,8 +66,8 @@ class Admm:
         self.arrays = arrays = {
             "observed": continued(observed, grid, margins),
             "weights": aligned_zeros(len(weights), *grid),
-            "floor": coordinates.bound(problem.floor, -1),
-            "ceiling": coordinates.bound(problem.ceiling, 1),
+            **coordinates.floor(problem.floor, grid, (top, start)),
+            "ceiling": coordinates.ceiling(problem.ceiling),
             "slopes": aligned_zeros(4, axes, *grid),
             "fits": aligned_zeros(axes, *grid),
             "bounded": aligned_zeros(axes, *grid),

@@ -102,7 +102,13 @@ class Canvases:
         return self._totals()
 
     def weighted_sweep(
-        self, curvature: NDArray, floor: NDArray, ball: Ball, *, at_rest: bool, linearised: bool
+        self,
+        curvature: NDArray,
+        floor: dict[str, Any],
+        ball: Ball,
+        *,
+        at_rest: bool,
+        linearised: bool,
     ) -> Sums:
         """Step with a canvas of curvatures. The planes are stretched channels."""
         shared, channels = self._prepared(at_rest), self._shape[0]
@@ -113,10 +119,10 @@ class Canvases:
             load_routine("weighted")(
                 **shared,
                 **ball._asdict(),
+                **floor,
                 v=self.current,
                 curvature=curvature,
                 curvature_plane=curvature[0].size * (len(curvature) > 1),
-                floor=floor,
                 scratch=band.scratch,
                 top=band.top,
                 bottom=band.bottom,

@@ -25,6 +25,8 @@ _STAR_PROMINENCE, _STAR_CONTRAST = 30, 100
 _LIGHT_EXCESS, _CLIPPED_TRAIL = 0.5, 0.05
 # The share of a light's glare by which the regulariser may miss the samples under it.
 _GLARE_SLACK, _ROUNDS_WITH_LIGHTS = 0.2, 30
+# The side of a square that holds a sharpened light and the dark ring around it.
+_RING = 13
 
 
 def close_start(
@@ -61,7 +63,11 @@ def _approach(
         def of_cell(blur: Blur, window: Window) -> NDArray:
             weights = None if problem.weights is None else problem.weights[:, *window]
             observed = problem.observed[:, *window]
-            cell = replace(problem, observed=observed, operator=blur, weights=weights)
+            floor = problem.floor
+            if floor is not None and floor[0].size > 1:
+                height, width = blur.scene_shape(observed.shape)
+                floor = floor[:, window[0].start :, window[1].start :][:, :height, :width]
+            cell = replace(problem, observed=observed, operator=blur, weights=weights, floor=floor)
             return _approach(cell, rounds, axes, workers, lambda _: on_round(0))
 
         return operator.blended(of_cell)
@@ -71,9 +77,20 @@ def _approach(
         admm.step(*penalties[done : done + 2])
         on_round((done + 1) / rounds)
     scene = admm.scene()
-    if problem.floor is not None:
-        np.maximum(scene, problem.floor[:, None, None], out=scene)
-    return scene
+    return scene if problem.floor is None else _lifted(scene, problem.floor)
+
+
+def _lifted(scene: NDArray, floor: NDArray) -> NDArray:
+    """To the floor. Where that is the ground of lights, they give up the flux that this adds."""
+    lifted = np.maximum(scene, floor)
+    if floor[0].size > 1:
+        from scipy.ndimage import uniform_filter
+
+        added, above = (
+            uniform_filter(x, (1, _RING, _RING)) for x in (lifted - scene, lifted - floor)
+        )
+        lifted -= (lifted - floor) * (added / (above + 1e-30)).clip(0, 0.5)
+    return lifted
 
 
 def _glare(problem: Problem, scene: NDArray) -> NDArray | None:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.compiled.layout import LANES
 from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes, stretch_matrix
 
@@ -39,11 +41,26 @@ class Coordinates:
     def unstretched(self, planes: NDArray) -> NDArray:
         return mix_channels(self._to_channels, planes - self.level)
 
-    def bound(self, values: NDArray | None, side: int) -> NDArray:
-        """A floor (`side` −1) or a ceiling (1) for each channel, unstretched. None is far away."""
+    def ceiling(self, values: NDArray | None) -> NDArray:
+        """For each channel, unstretched. None is far away."""
         if values is None:
-            return np.full(len(self.stretch), side * _FAR, np.float32)
+            return np.full(len(self.stretch), _FAR, np.float32)
         return self.unstretched(values[:, None, None]).ravel().astype(np.float32)
+
+    def floor(
+        self, values: NDArray | None, grid: tuple[int, int], corner: tuple[int, int]
+    ) -> dict[str, Any]:
+        """The routines' arguments for a floor under a scene that starts at this corner of a grid.
+
+        One that is the same everywhere is a lane for each channel, which `floor_step` never leaves.
+        """
+        varies = values is not None and values[0].size > 1
+        floor = np.full((len(self.stretch), *(grid if varies else (1, LANES))), -_FAR, np.float32)
+        if values is not None:
+            (top, left), (_, height, width) = corner, values.shape
+            place = np.s_[:, top : top + height, left : left + width] if varies else ...
+            floor[place] = self.unstretched(values)
+        return {"floor": floor, "floor_plane": floor[0].size, "floor_step": int(varies)}
 
     def colours_of_unstretched(self, planes: NDArray) -> NDArray:
         return mix_channels(self._from_channels, planes) + self.level

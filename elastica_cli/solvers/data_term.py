@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import new_canvas
+from elastica_cli.compiled.layout import GHOST, LANES, new_canvas
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.model.operators import Operator
@@ -90,7 +90,9 @@ class DataTerm:
             scale, self.curvature = 1 / eta, _diagonal_bound(problem)
             self._curvatures = new_canvas(*self.curvature.shape)
             np.divide(self.curvature, eta, out=canvases.picture(self._curvatures))
-            self._floor = coordinates.bound(problem.floor, -1)
+            self._floor = coordinates.floor(
+                problem.floor, self._curvatures.shape[1:], (GHOST, LANES)
+            )
             self._zeros = canvases.picture(new_canvas(1, *self.curvature.shape[1:]))[0]
         if not operator.is_pointwise:
             self._passes = COMPILED_PASSES.get(type(operator), PlainPasses)(operator, data, scale)

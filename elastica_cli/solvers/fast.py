@@ -100,7 +100,7 @@ class Fast:
         scene = np.empty((len(observed), *current.shape[1:]), observed.dtype)
         self._in_bands(self._coordinates.colours, current, scene)
         floor = self._problem.floor
-        return scene if floor is None else np.maximum(scene, floor[:, None, None], out=scene)
+        return scene if floor is None else np.maximum(scene, floor, out=scene)
 
     def _start(self, start: NDArray | None) -> NDArray:
         """Write the first iterate. Returns the observation in the canvases' coordinates."""

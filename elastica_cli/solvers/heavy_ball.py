@@ -59,9 +59,7 @@ def plain_step(
     kappa = np.maximum(1 - np.maximum(lost, least), 0)
     move = kappa**2 * mix_channels(axes, u - previous) - ball.step * descent.transpose(2, 0, 1)
     following = u + mix_channels(axes.T, move)
-    return (
-        following if problem.floor is None else np.maximum(following, problem.floor[:, None, None])
-    )
+    return following if problem.floor is None else np.maximum(following, problem.floor)
 
 
 def curvature_bound(surface: NDArray, model: Model) -> NDArray:

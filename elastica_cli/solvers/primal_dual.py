@@ -57,7 +57,7 @@ class PrimalDual:
         else:
             moved -= rate * problem.back_project(self._residual)
         if problem.floor is not None:
-            moved = np.maximum(moved, problem.floor[:, None, None], dtype=moved.dtype)
+            moved = np.maximum(moved, problem.floor, dtype=moved.dtype)
         self._previous, self._u = self._u, moved
         self._ahead = moved + extrapolation * (moved - self._previous)
         self._residual = problem.residual(moved)

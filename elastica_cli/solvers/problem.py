@@ -22,7 +22,7 @@ class Problem:
     operator: Operator = field(default_factory=Identity)
     # C×H×W, or 1×H×W for all channels alike. None is 1 everywhere.
     weights: NDArray | None = None
-    # For each channel, a value below which u may not go.
+    # C×1×1 or of the scene's shape: the values below which u may not go.
     floor: NDArray | None = None
     # For each channel, the value from which a sample counts as clipped: Au may exceed it freely.
     ceiling: NDArray | None = None

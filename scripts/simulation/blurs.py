@@ -83,7 +83,10 @@ def _hand(length: float, random: Generator) -> Callable[[float, float], NDArray]
     shifts = path[:2] * length / np.ptp(path[:2], axis=1).max()
     # At the frame's edge, roll moves a point by up to a fifth as much as the rest.
     rolls = path[2] / np.ptp(path[2]) * length * random.uniform(0, 0.45) ** 2
-    reach, lens = math.ceil(np.abs(shifts).max() + np.abs(rolls).max()) + 3, random.uniform(0.3, 0.8)
+    reach, lens = (
+        math.ceil(np.abs(shifts).max() + np.abs(rolls).max()) + 3,
+        random.uniform(0.3, 0.8),
+    )
 
     def kernel_at(down: float, along: float) -> NDArray:
         places = shifts + rolls * np.array([[along], [-down]])
@@ -109,7 +112,9 @@ def _shaken(light: NDArray, length: float, random: Generator) -> tuple[NDArray, 
             seen = padded[top : bottom + 2 * reach + 1, left : right + 2 * reach + 1]
             part, kernel = np.s_[top : bottom + 1, left : right + 1], kernel_at(down, along)
             share = np.outer(row, column)[part][..., None]
-            blurred[part] += share * signal.fftconvolve(seen, kernel[..., None].astype("f"), "valid")
+            blurred[part] += share * signal.fftconvolve(
+                seen, kernel[..., None].astype("f"), "valid"
+            )
     return blurred, kernel_at(0, 0)
 
 

@@ -8,7 +8,6 @@ from PIL import Image
 
 from elastica_cli import deblur
 from elastica_cli.files.kernels import load_kernel
-from elastica_cli.model.quality import psnr
 from elastica_cli.restore.degradations import UNKNOWN_BLUR
 from elastica_cli.restore.diagnose import blur as blind
 from elastica_cli.restore.execution import Execution
@@ -37,6 +36,8 @@ def test_a_shaken_picture_is_sharpened_and_its_preset_serves_a_series(elastica, 
     run = elastica("deblur a.png -o b.png --json --save-kernel k.npy --save-preset far/p.yaml")
     kernel, record = np.load("k.npy"), run.record
     assert f"kernel of {kernel.shape[1]}x{kernel.shape[0]} pixels" in run.err
+    assert "camera shake" in run.err
+    assert f"confident ({min(record['confidence'], 0.99):.0%} likely to help)" in run.err
     assert (record["kernel_height"], record["kernel_width"]) == kernel.shape
     assert (record["verdict"], record["settings"]["kernel"]) == ("confident", "auto")
     assert steepest_slopes(pixels("b.png")) > 2 * steepest_slopes(shaken)
@@ -66,7 +67,7 @@ def test_a_sharp_picture_comes_back_with_a_line_that_says_so(elastica, pixels):
     Path("auto.yaml").write_text("kernel: auto\nmax-blur: 21\n")
     run = elastica("deblur a.png -o b.png --preset auto.yaml --save-preset p.yaml --plot p.svg")
     assert "looks sharp already" in run.err
-    assert psnr(pixels("b.png"), noisy) > 55
+    assert np.array_equal(pixels("b.png"), noisy)
     assert elastica("deblur a.png -o c.png --preset p.yaml").code == 0
     assert np.array_equal(pixels("c.png"), pixels("b.png"))
     assert "Kernel: 1×1, sharp" in Path("p.svg").read_text("utf-8")
@@ -78,10 +79,16 @@ def test_a_doubtful_estimate_is_warned_of(elastica, shaken):
         assert deblur(shaken[:20, :20]).kernel.shape == (1, 1)
 
 
-def test_a_doubtful_kernel_is_trusted_less_than_an_exact_one(shaken):
-    with pytest.warns(UserWarning, match="doubtful"):
-        doubtful = deblur(shaken, max_blur=5)
-    assert doubtful.settings["sigma"] > 4 * deblur(shaken, doubtful.kernel).settings["sigma"]
+@pytest.mark.filterwarnings("ignore:.*doubtful")
+def test_doubt_makes_the_result_gentler_by_degrees(shaken, monkeypatch):
+    kernel, changes = load_kernel("motion:9"), []
+    for confidence in (0.9, 0.7, 0.55):
+        found = blind.KernelEstimate(kernel, "doubtful", 0.01, confidence=confidence)
+        monkeypatch.setattr(blind, "estimate_kernel", lambda *_, found=found, **__: found)
+        result = deblur(shaken)
+        changes.append(np.std(result.image - shaken / 255))
+    assert changes[0] > 1.1 * changes[1] > 1.5 * changes[2]
+    assert result.settings["sigma"] > 1.5 * deblur(shaken, kernel).settings["sigma"]
 
 
 def test_the_pages_of_a_stack_share_one_estimate(elastica, shaken, monkeypatch):

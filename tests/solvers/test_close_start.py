@@ -56,7 +56,7 @@ def plain_round(admm, model, penalty, rescale):
         share = old["weights"] / (old["weights"] + FIT_SHARE * penalty)
         return q + share * np.where(clipped, miss.clip(0), miss)
 
-    floor = old["floor"][:, None, None]
+    floor = old["floor"] if old["floor_step"] else old["floor"][:, :, :1]
     pull = FLOOR_SHARE * aim("bounded", u, old["bounded"], lambda q: np.maximum(q, floor))
     for d, state in zip((1, -1), old["slopes"].reshape(2, 2, *u.shape), strict=True):
         slopes = np.stack([np.roll(u, -d, axis) - u for axis in (1, 2)])
@@ -77,7 +77,14 @@ def test_a_round_is_that_of_its_twin(channels, weighted):
     f = random.normal(0.5, 0.2, (channels, 13, 21)).astype("f")
     model = Model(0.001, 0.0004, 0.05, 2.5, "symmetric")
     weights = random.uniform(-1, 2, (weighted, 13, 21)).clip(0).astype("f")
-    bounds = np.full(channels, 0.3), np.full(channels, 0.7)
+    floor = random.uniform(
+        0.2,
+        0.4,
+        (channels, 1, 1)
+        if weighted == 1
+        else (channels, 13 + len(KERNEL) - 1, 21 + KERNEL.shape[1] - 1),
+    )
+    bounds = floor, np.full(channels, 0.7)
     problem = Problem(f, model, Blur(KERNEL, f.shape, "reflect"), weights, *bounds)
     admm = Admm(problem, channels, Workers())
     for penalty in (0.1, 0.2, 0.4):

@@ -106,7 +106,7 @@ class Dimmed(Identity):
 @pytest.mark.parametrize(
     ("boundary", "stencil"), [("reflect", "symmetric"), ("periodic", "forward")]
 )
-@pytest.mark.parametrize("weighting", ["none", "even", "pixels", "samples", "floor"])
+@pytest.mark.parametrize("weighting", ["none", "even", "pixels", "samples", "floor", "ground"])
 @pytest.mark.parametrize("operator", ["identity", "blur", "other"])
 @pytest.mark.parametrize("channels", [1, 3, 4])
 def test_the_fast_solver_takes_the_steps_of_its_twin(
@@ -120,12 +120,14 @@ def test_the_fast_solver_takes_the_steps_of_its_twin(
         "pixels": random.uniform(-1, 2, f[:1].shape).clip(0),
         "samples": random.uniform(-1, 2, f.shape).clip(0),
     }.get(weighting)
+    scene = blur.scene_shape(f.shape) if operator == "blur" else f.shape[1:]
+    ground = random.uniform(0.4, 0.5, (channels, *scene))
     problem = Problem(
         f,
         Model(0.01, 0.004, 0.3, 2.5, stencil, boundary),
         {"identity": Identity(), "blur": blur, "other": Dimmed()}[operator],
         None if weights is None else weights.astype("f"),
-        np.full(channels, 0.48) if weighting == "floor" else None,
+        {"floor": np.full((channels, 1, 1), 0.48), "ground": ground}.get(weighting),
     )
     solver = Fast(problem, channels, Workers(), nonmonotone=True)
     previous = u = solver.scene()

@@ -18,7 +18,7 @@ from elastica_cli.restore.diagnose.noise.measure import NoiseForm, in_equal_chan
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.outliers import Outliers
-from elastica_cli.restore.diagnose.ranges import Lighting, extremes_of, lighting_of
+from elastica_cli.restore.diagnose.ranges import clipping_of, extremes_of
 from elastica_cli.restore.diagnose.survey import Survey
 from elastica_cli.restore.observation import Observation
 
@@ -35,7 +35,8 @@ class Questions:
     banding: bool | None = False
     outliers: bool | None = False
     fireflies: bool = False
-    lighting: bool = False
+    # What matters under a blur: clipped lights, and the rounding of samples.
+    limits: bool = False
     # Even if there are none, for the contrast.
     gaps: bool = False
 
@@ -54,7 +55,8 @@ class Diagnosis:
     gaps: Gaps | None = None
     # C×2: each channel's lowest and highest sample.
     extremes: NDArray | None = None
-    lighting: Lighting | None = None
+    # For each channel, if `limits` were asked for.
+    is_clipped: NDArray | None = None
     # The offsets of the rows and of the columns, if there is banding.
     banding: tuple[NDArray, ...] = ()
     # There are outliers, and whether they are so many that they touch.
@@ -91,8 +93,8 @@ def diagnose(observation: Observation, questions: Questions) -> tuple[Diagnosis,
 
     ends = extremes_of(source)
     found = replace(found, extremes=ends, jpeg_step=jpeg_step(observation.quantisation))
-    if questions.lighting:
-        found = replace(found, lighting=lighting_of(source, ends))
+    if questions.limits:
+        found = replace(found, is_clipped=clipping_of(source, ends))
     if questions.banding is not False:
         found = replace(found, banding=banding_of(source, ends, is_certain=bool(questions.banding)))
     if questions.noise is None:
@@ -111,7 +113,7 @@ def with_noise(
     order = list(range(len(survey.blocks)))
     if len(survey.places):
         order = order_by_likeness(survey.blocks) if form.may_sort_channels else order
-        if questions.lighting:
+        if questions.limits:
             steps = np.diff(np.unique(survey.blocks[:, :, ::2, ::2]))
             found = replace(found, rounding_step=float(steps.min(initial=np.ptp(ends))))
         survey = survey.channels(order)

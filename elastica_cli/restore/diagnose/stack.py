@@ -33,7 +33,9 @@ class Stack:
         self._noises: dict[Hashable, NoiseProfile | None] = {}
         self.blur: KernelEstimate | None = None
 
-    def estimate_blur(self, max_blur: float | None, may_roll: bool, execution: Execution) -> KernelEstimate:
+    def estimate_blur(
+        self, max_blur: float | None, may_roll: bool, execution: Execution
+    ) -> KernelEstimate:
         """From the page with the most contrast."""
         # The estimate needs SciPy, whose import the other commands must not wait for.
         from elastica_cli.restore.diagnose.blur import estimate_kernel

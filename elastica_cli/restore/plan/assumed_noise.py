@@ -25,7 +25,7 @@ def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
     """A given `sigma` sets the level, and leaves the rest as it was measured."""
     if (noise := found.noise) is None:
         return None
-    if found.lighting:
+    if found.is_clipped is not None:
         noise = replace(noise, groups=tuple(_under_blur(found, each) for each in noise.groups))
     elif found.jpeg_step:
         noise = replace(noise, groups=tuple(_in_jpeg(found.jpeg_step, g) for g in noise.groups))

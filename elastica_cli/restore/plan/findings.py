@@ -9,7 +9,11 @@ import numpy as np
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 
-BLUR_NAMES = {"shake": "camera shake", "softness": "lens softness", "defocus": "defocus (focus softness)"}
+BLUR_NAMES = {
+    "shake": "camera shake",
+    "softness": "lens softness",
+    "defocus": "defocus (focus softness)",
+}
 
 
 def summary_of(found: Diagnosis, noise: NoiseProfile | None) -> str:
@@ -50,5 +54,5 @@ def findings_of(found: Diagnosis, noise: NoiseProfile | None) -> Iterator[str]:
             yield f"{len(noise.groups)} groups of channels that share no detail"
         if any(group.cuts is not None for group in noise.groups):
             yield "noise that was cut off at black or white"
-    if found.lighting and found.lighting.is_clipped.any():
+    if found.is_clipped is not None and found.is_clipped.any():
         yield "clipped highlights"

@@ -22,11 +22,12 @@ from elastica_cli.restore.plan.resolved import Resolved
 from elastica_cli.restore.plan.steps import Step
 from elastica_cli.restore.plan.tunings import blotch_factors, tuning_for
 from elastica_cli.restore.stages.blotches import FilterBlotches
+from elastica_cli.restore.stages.bound import Bound
 from elastica_cli.restore.stages.mending import RemoveBanding, RemoveFireflies, RemoveOutliers
 from elastica_cli.restore.stages.refine import Refine
 from elastica_cli.restore.stages.refine_gaps import RefineGaps
 from elastica_cli.restore.stages.safeguard import Safeguard, Spare, Temper
-from elastica_cli.restore.stages.solve import Bound, Solve
+from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER, Stabilise, Weigh, stabilisers
 from elastica_cli.settings import WEIGHTS
 
@@ -53,7 +54,7 @@ class GroupRules:
                 *self._mending(noise),
                 *there,
                 *self._weighing(noise),
-                *self._bounding(working),
+                *self._bounding(noise, working),
                 self._solving(),
                 *self._filtering(noise, working),
                 *back,
@@ -129,15 +130,13 @@ class GroupRules:
             flag = "--noise gaussian" if levels.follows_tone else "--noise-model uniform"
             yield Step(stage, "trust the noisier samples less", reason, flag)
 
-    def _bounding(self, bounds: Bounds) -> Iterator[Step]:
-        actions = ["keep the scene above its floor"] * (bounds.floor is not None)
-        actions += ["let clipped lights be brighter"] * (bounds.ceiling is not None)
-        if actions:
-            stage, reason = (
-                Bound(bounds.floor, bounds.ceiling),
-                "the solve would ring around lights",
-            )
-            yield Step(stage, ", and ".join(actions), reason, "--noise-model uniform")
+    def _bounding(self, noise: NoiseModel, bounds: Bounds) -> Iterator[Step]:
+        if self._is_bounded:
+            action = "keep the scene above " + "black, and above " * (bounds.floor is not None)
+            action += "the ground around lone lights"
+            action += ", and let clipped ones be brighter" * (bounds.ceiling is not None)
+            stage = Bound(bounds.floor, bounds.ceiling, self.degradation.operator, noise.sigma)
+            yield Step(stage, action, "the solve would ring around lights", "--noise-model uniform")
 
     def _solving(self) -> Step:
         resolved, operator = self.resolved, self.degradation.operator
@@ -149,7 +148,9 @@ class GroupRules:
             resolved.stopping,
             operator,
             resolved.scheme,
-            starts_close=self._is_bounded and is_descent and isinstance(operator, Blur | RollingBlur),
+            starts_close=self._is_bounded
+            and is_descent
+            and isinstance(operator, Blur | RollingBlur),
             # Patches would miss most gaps.
             has_fair_patchwork=not self.degradation.keeps_known,
         )
@@ -186,7 +187,7 @@ class GroupRules:
         tuning = tuning_for(noise, is_measured=is_measured, is_blurred=self._is_blurred)
         if resolved.refine and tuning:
             action = "recover texture by Wiener filters"
-            action += ", except around lights" * (bounds.lights is not None)
+            action += ", except around lights" * self._is_bounded
             yield Step(
                 Refine(noise, tuning, strength, bounds.lights), action, "asked for", "--no-refine"
             )
@@ -196,6 +197,8 @@ class GroupRules:
             action = f"make only {amount:.0%} of that change"
             is_doubt = self.found.blur and self.found.blur.verdict != "confident"
             reason = "the kernel is in doubt" if is_doubt else "asked for"
+            if not amount:
+                action, reason = "give the samples back", "there is no blur to undo"
             yield Step(Temper(amount), action, reason, "--amount")
 
     def _checking(self, noise: NoiseModel, bounds: Bounds) -> Iterator[Step]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Whether a fault is there, as a setting has it.
 _IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none": False}
-# Where no blur was found, the data term all but fixes the known samples.
+# Where no blur was found, only the gaps are filled, and from samples that are all but fixed.
 _STRENGTH_WITHOUT_BLUR = 1e-3
 # Below this confidence in an estimated kernel, only part of the change is made.
 _WHOLE_CHANGE = 0.75
@@ -52,8 +52,8 @@ def questions_for(
         kind = settings.noise or ("gaussian" if by_hand and is_uniform else "auto")
         sorts = settings.channel_order == "likeness" if settings.channel_order else not by_hand
         form = NoiseForm(kind, is_uniform, may_turn_colours=is_pointwise, may_sort_channels=sorts)
-    lighting = form is not None and not is_pointwise
-    return Questions(form, is_pointwise and mosaic, banding, outliers, fireflies, lighting)
+    limits = form is not None and not is_pointwise
+    return Questions(form, is_pointwise and mosaic, banding, outliers, fireflies, limits)
 
 
 def removes_fireflies(settings: Settings) -> bool:
@@ -79,15 +79,17 @@ def check_sigma(settings: Settings, observation: Observation) -> None:
 def for_estimated_blur(settings: Settings, blur: KernelEstimate) -> Settings:
     """Doubt makes less of the change, and a picture in which no blur was found is left as it is."""
     if blur.kernel.size > 1:
-        roll = (blur.roll and ",".join(map(repr, blur.roll))) if may_roll(settings) else settings.roll
-        amount = round(min((blur.confidence / _WHOLE_CHANGE) ** 2, 1), 2)
-        amount = settings.amount or (None if amount == 1 or settings.by_hand else amount)
-        return replace(settings, roll=roll, amount=amount)
+        if may_roll(settings):
+            settings = replace(settings, roll=blur.roll and ",".join(map(repr, blur.roll)))
+        amount = round((blur.confidence / _WHOLE_CHANGE) ** 2, 2)
+        is_tempered = amount < 1 and settings.amount is None and not settings.by_hand
+        return replace(settings, amount=amount) if is_tempered else settings
     if settings.by_hand:
         return replace(settings, roll=None)
     strength = significant((settings.strength or 1) * _STRENGTH_WITHOUT_BLUR)
     outliers, banding = settings.outliers or "keep", settings.banding or "keep"
-    return replace(settings, strength=strength, outliers=outliers, banding=banding, roll=None)
+    settings = replace(settings, roll=None, amount=settings.amount or 0.0)
+    return replace(settings, strength=strength, outliers=outliers, banding=banding)
 
 
 def may_roll(settings: Settings) -> bool:

@@ -63,8 +63,8 @@ class Refine(Stage):
     noise: NoiseModel
     tuning: Tuning
     strength: float
-    # For each channel, the value from which a light rises so far above the rest that a linear
-    # filter would ring around it. The minimiser stays there.
+    # For each channel, the value from which a clipped light rises so far that a linear filter
+    # would ring around it. The minimiser stays there.
     lights: NDArray | None = None
     reach, alignment, cost = SEARCH, 4, 3.0
     routines = ("cosines", "matches", "groups", "smooth")
@@ -84,8 +84,10 @@ class Refine(Stage):
 
             reach = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
             np.copyto(result, scene, where=maximum_filter(lit, 2 * reach + 1))
+        if piece.lit is not None:
+            np.copyto(result, scene, where=piece.lit)
         floor = problem.floor
-        piece.scene = result if floor is None else np.maximum(result, floor[:, None, None])
+        piece.scene = result if floor is None else np.maximum(result, floor)
 
 
 def working_axes(scene: NDArray, noise: NoiseModel) -> tuple[NDArray, float, NDArray]:

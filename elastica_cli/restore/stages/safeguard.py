@@ -74,6 +74,8 @@ class Safeguard(Stage):
         levels, samples, weights = self.noise.levels, piece.samples[:, rows], piece.problem.weights
         if weights is not None:
             removed *= weights[:, rows] > 0
+        if piece.lit is not None:  # A light's peak is never explained to within the noise.
+            removed *= ~piece.problem.operator.framed(piece.lit)[rows]
         if self.ceiling is not None:
             removed *= samples < self.ceiling[:, None, None]
         relative = removed * (1 / (self.allowance * levels.scales[:, None, None])).astype(

@@ -1,4 +1,4 @@
-"""The minimisation of the energy, and the bounds that it may be held to."""
+"""The minimisation of the energy."""
 
 from __future__ import annotations
 
@@ -116,21 +116,6 @@ class Solve(Stage):
         piece.history = iterate(solver, stopping, on_iteration, started)
         piece.scene = solver.scene()
         piece.descended = isinstance(solver, Fast) and not solver.stepped_back
-
-
-@dataclass(frozen=True, eq=False)
-class Bound(Stage):
-    """Gives the solve a floor under each channel, and the value from which a sample is clipped."""
-
-    floor: NDArray | None
-    ceiling: NDArray | None
-
-    def apply(self, piece: Piece) -> None:
-        floor, ceiling = (
-            None if bound is None else bound.astype(piece.samples.dtype)
-            for bound in (self.floor, self.ceiling)
-        )
-        piece.problem = replace(piece.problem, floor=floor, ceiling=ceiling)
 
 
 def _scene_core(span: Span, size: int, scale: int, margins: tuple[int, int]) -> slice:

@@ -32,6 +32,8 @@ class Piece:
     problem: Problem
     # Is told how much of the running stage is done.
     report: Callable[[float], None] = lambda fraction: None
+    # The pixels of the scene near a light, around which a linear filter would ring.
+    lit: NDArray | None = None
     # From the solve on: the estimate, the log, and whether the energy fell at every step.
     scene: NDArray = field(init=False)
     history: list[Iteration] = field(init=False)

@@ -10,7 +10,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.model.kernels import kernel_of_shape
 from elastica_cli.model.quality import psnr
 from elastica_cli.restore.diagnose.blur import estimate_kernel
-from elastica_cli.restore.diagnose.blur.region import choose_region
+from elastica_cli.restore.diagnose.blur.region import region_of
 from elastica_cli.solvers.threads import Workers
 
 PART = slice(10, 180), slice(100, 290)
@@ -118,10 +118,34 @@ def test_a_sharp_image_is_called_sharp(scene, name):
     assert (result.verdict, result.kernel.tolist(), result.error) == ("sharp", [[1]], 0)
 
 
-def test_a_defocused_background_is_no_blur(scene):
-    image = ndimage.gaussian_filter(scene("balls"), (4, 4, 0))
+@pytest.mark.parametrize("background", ["gaussian:4", "disk:5", "motion:15"])
+def test_a_sharp_subject_before_a_blurred_background_comes_back_exactly(scene, background):
+    image = elastica_cli.add_noise(scene("balls"), blur=background)
     image[80:170, 140:260] = scene("signs")[26:116, 140:260]
-    assert estimate(image).verdict == "sharp"
+    image = np.random.default_rng(0).normal(image, 0.005)
+    result = elastica_cli.deblur(image)
+    assert result.verdict == "sharp"
+    assert np.allclose(result.image, image, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("deviations", [(1.3, 0.9), (1.7, 1.7)])
+def test_softness_is_found_and_undone_without_halos(scene, deviations):
+    sharp = scene("signs", *PART)
+    soft = ndimage.gaussian_filter(sharp, (*deviations, 0))
+    soft = np.random.default_rng(0).normal(soft, 0.006)
+    result = elastica_cli.deblur(soft)
+    assert (result.blur, result.verdict) == ("softness", "confident")
+    assert psnr(result.image, sharp) > psnr(soft, sharp) + 3
+    lowest, highest = (
+        f(sharp, (7, 7, 1)) for f in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    assert np.mean((result.image > highest + 0.08) | (result.image < lowest - 0.08)) < 0.005
+
+
+def test_a_noisy_chart_is_not_taken_for_a_long_shake(random):
+    squares = np.pad(np.ones((50, 50)), 10)
+    chart = ndimage.gaussian_filter(np.kron(random.uniform(0.1, 0.7, (4, 4)), squares), 1.5)
+    assert max(estimate(random.normal(chart, 0.05)).kernel.shape) < 20
 
 
 @pytest.mark.parametrize(
@@ -144,7 +168,7 @@ def test_nothing_to_see_gives_no_blur(samples, verdict):
 def test_a_large_image_is_read_where_it_has_detail(shaken):
     image = np.zeros((3000, 4000, 1), np.uint8)
     image[2500:2670, 300:490] = 200 * shaken[..., :1].clip(0, 1)
-    region = choose_region(image, None, 512)
+    region = region_of(image, None).best_part(512)
     assert region.plane.shape == (512, 512)
     assert (region.plane > region.plane.min()).sum() > 0.5 * shaken[..., 0].size
 

@@ -17,10 +17,10 @@ from elastica_cli.model.samples import significant
 from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.defocus import as_disk
 from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
-from elastica_cli.restore.diagnose.blur.pyramid import SEARCHES
+from elastica_cli.restore.diagnose.blur.pyramid import candidates
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region, region_of
 from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
-from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
+from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, own_structure, softness_of
 from elastica_cli.restore.diagnose.blur.trust import Hypothesis
 from elastica_cli.restore.diagnose.blur.turning import roll_of
 from elastica_cli.solvers.threads import Workers
@@ -38,11 +38,13 @@ _REACH, _MOST_RADIUS = 1 / 7, 128
 _SHARP_PART = 0.4
 # Where no kernel fits, a picture with a part that is crisper than this is called sharp.
 _CRISP = 0.8
+# A kernel is told from the softness by being this much wider, or by this much `own_structure`.
+_WIDER, _OWN_STRUCTURE = 1.25, 0.15
 _CONFIDENT, _HOPELESS = 0.85, 0.5
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
 # The searches favour a kernel's peaks over its faint trail, which this power makes up for.
-_FLATTENING = 0.9
+_FLATTENING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class KernelEstimate:
     """`kernel` sums to 1 and has its centre of mass at `size // 2`. It is 1×1 if none was found.
 
     `error` is the deviation, in fractions of full scale and alike in all channels, that a solve
-    with this kernel should add to the noise. `confidence` is the chance that such a solve improves the picture.
+    with this kernel should add to the noise. `confidence` is the chance that the solve helps.
     """
 
     kernel: NDArray = field(repr=False)
@@ -111,7 +113,7 @@ def hypotheses(
     report(0.1)
     if steep > _UNSHAKEN:
         return found
-    paths = workers.map(lambda search: search.run(region, radius, workers.check), SEARCHES)
+    paths = candidates(region, radius, workers)
     report(0.6)
     for kernel, place in paths:
         if spreads(kernel)[1] > _LEAST_SHAKE:
@@ -132,7 +134,10 @@ def _judged(
     rated = zip(found, trust.features(region, found, workers), strict=True)
     best, *others = sorted(rated, key=lambda pair: -trust.merit(pair[1]))
     has_sharp_part = best[1].crispness > _CRISP
-    for hypothesis, features in [best, *(pair for pair in others if pair[0].kind == "softness")]:
+    soft = [pair for pair in others if pair[0].kind == "softness"]
+    if soft and _is_only_soft(region, best[0].kernel, soft[0][0].kernel):
+        best = soft.pop()
+    for hypothesis, features in [best, *soft]:
         confidence, kernel, roll = trust.confidence(features), hypothesis.kernel, None
         if may_roll and hypothesis.kind == "shake" and confidence > _HOPELESS:
             roll = roll_of(region, kernel, hypothesis.place, workers)
@@ -152,12 +157,18 @@ def _judged(
     return _no_blur("sharp", "none") if has_sharp_part else _no_blur("doubtful", "unknown")
 
 
+def _is_only_soft(region: Region, kernel: NDArray, softness: NDArray) -> bool:
+    """The searches find the core of a Gaussian, and miss its skirt."""
+    is_within = spreads(kernel)[1] < _WIDER * spreads(softness)[1]
+    return is_within and own_structure(region.best_part(TELLING_SIDE), kernel) < _OWN_STRUCTURE
+
+
 def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: Workers) -> float:
     """The `sharpness` of the whole frame, each part of it judged against its own kernel."""
     frame, side = region.plane.shape, _SCANNED_SIDE // (2 if roll else 1)
     rim = roll.rim_for(kernel, frame) if roll else 0
 
-    def leak(window: tuple[slice, slice]) -> Leak:
+    def leak(window: tuple[slice, ...]) -> Leak:
         part = region.part(window)
         middle = part.corners.mean(axis=0)
         return Leak(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)

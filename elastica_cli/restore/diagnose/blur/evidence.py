@@ -82,11 +82,13 @@ def spreads(kernel: NDArray) -> list[float]:
 
 
 def likeness(first: NDArray, second: NDArray) -> float:
-    """From 0 to 1, at the best shift. By their roots, so that a faint trail counts beside a spike."""
+    """From 0 to 1, at the best shift. By their roots, so that a faint trail counts too."""
     width = max(0.7, max(*first.shape, *second.shape) / 60)
     roots = [np.sqrt(ndimage.gaussian_filter(np.pad(each, 3), width)) for each in (first, second)]
     grid = [fft.next_fast_len(int(side), real=True) for side in np.add(*map(np.shape, roots))]
-    return float(fft.irfft2(fft.rfft2(roots[0], grid) * fft.rfft2(roots[1], grid).conj(), grid).max())
+    return float(
+        fft.irfft2(fft.rfft2(roots[0], grid) * fft.rfft2(roots[1], grid).conj(), grid).max()
+    )
 
 
 def coherence(kernel: NDArray) -> float:

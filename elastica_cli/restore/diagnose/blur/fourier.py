@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -12,16 +14,21 @@ Shape = tuple[int, ...]
 def gradient(image: NDArray) -> NDArray:
     """Forward differences, down and to the right."""
     slopes = np.empty((2, *image.shape), image.dtype)
-    np.subtract(np.roll(image, -1, 0), image, out=slopes[0])
-    np.subtract(np.roll(image, -1, 1), image, out=slopes[1])
+    flat, along = image.ravel(), slopes[1].ravel()
+    np.subtract(image[1:], image[:-1], out=slopes[0, :-1])
+    np.subtract(flat[1:], flat[:-1], out=along[:-1])
+    slopes[0, -1], slopes[1, :, -1] = image[0] - image[-1], image[:, 0] - image[:, -1]
     return slopes
 
 
 def gradient_adjoint(slopes: NDArray) -> NDArray:
-    image = np.roll(slopes[0], 1, 0)
-    image += np.roll(slopes[1], 1, 1)
-    image -= slopes[0]
-    image -= slopes[1]
+    down, along = slopes
+    image = np.empty(down.shape, down.dtype)
+    np.subtract(along.ravel()[:-1], along.ravel()[1:], out=image.ravel()[1:])
+    image[:, 0] = along[:, -1] - along[:, 0]
+    image[1:] += down[:-1]
+    image[0] += down[-1]
+    image -= down
     return image
 
 
@@ -57,3 +64,13 @@ def central_lags(spectrum: NDArray, shape: Shape, size: Shape) -> NDArray:
     """The inverse of `transfer`: the part of the given size around the origin."""
     rows, columns = (np.arange(side) - side // 2 for side in size)
     return fft.irfft(fft.ifft(spectrum, axis=0)[rows], shape[1])[:, columns]
+
+
+@lru_cache(64)
+def waves(side: int) -> NDArray:
+    """The transform of `side` values on a circle that is about twice as long, as a matrix.
+
+    For a kernel's few values, a product with it is much quicker than a call of the fast transform.
+    """
+    turns = np.outer(np.arange(2 * side - 1), np.arange(side)) / (2 * side - 1)
+    return np.exp(-2j * np.pi * turns).astype(np.complex64)

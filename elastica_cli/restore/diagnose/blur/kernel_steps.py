@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from elastica_cli.restore.diagnose.blur.fourier import Shape, central_lags, transfer
+from elastica_cli.restore.diagnose.blur.fourier import Shape, central_lags, transfer, waves
 
 _FIT_STEPS = 20
 _NEARBY, _TOLL_FREE = 1.0, 0.1
@@ -21,17 +21,20 @@ def fitted(
     """Steps of FISTA towards the k ≥ 0 that minimises Σ quadratic·|K|² − 2 Re(linear·K*)."""
     height, width = kernel.shape
     lags = (2 * height - 1, 2 * width - 1)
-    small = tuple(fft.next_fast_len(side, real=True) for side in lags)
-    curvature = transfer(central_lags(quadratic, shape, lags), small).real
+    curvature = transfer(central_lags(quadratic, shape, lags), lags).real
     step = 1 / max(float(curvature.max()), 1e-20)
     curvature, target = step * curvature, step * central_lags(linear, shape, kernel.shape)
     # A toll on weight far from any other keeps the kernel compact.
     nearby = ndimage.gaussian_filter(kernel, _NEARBY, mode="constant")
     level = _level(kernel)
     target -= toll * float(curvature.mean()) * level / (1 + nearby / (_TOLL_FREE * level))
+    # The transform is real, so half of it stands for the rest.
+    down, along = waves(height), waves(width)[:width].T.copy()
+    up, back = down.conj().T / math.prod(lags), along.conj().T.copy()
+    back[1:] *= 2
     current = ahead = kernel
     for index in range(_FIT_STEPS):
-        product = fft.irfft2(curvature * fft.rfft2(ahead, small), small)[:height, :width]
+        product = (up @ (curvature * (down @ (ahead @ along))) @ back).real
         previous, current = current, np.maximum(ahead - product + target, 0)
         ahead = current + index / (index + 3) * (current - previous)
     return _normalised(current) if current.any() else kernel

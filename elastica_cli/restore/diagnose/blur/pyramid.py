@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.restore.diagnose.blur.edges import refine_on_edges
+from elastica_cli.restore.diagnose.blur.evidence import likeness
 from elastica_cli.restore.diagnose.blur.kernel_steps import centred, enlarged
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.restore.diagnose.blur.variational import Prior, find_shape
+from elastica_cli.solvers.threads import Workers
 
 _STEP = math.sqrt(2)
 # A kernel wider than the first has its shape, and one wider than the second is finished at a
@@ -24,8 +25,7 @@ _SIDE_PER_WIDTH, _SHAPE_SIDES, _EDGE_SIDES = 10, (192, 288), (320, 448)
 _SHAPE_ROUNDS, _MOST_SHAPE_ROUNDS, _EDGE_ROUNDS = 8, 32, 12
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """One way of searching for the kernel."""
 
     # At the coarsest scale: the longest blur's radius, and the side of the square to start from.
@@ -59,10 +59,14 @@ class Search:
                 kernel = find_shape(part, start, rounds, search.prior)
             kernel = enlarged(kernel, _STEP)
             check()
-        kernel = centred(kernel ** max(self.flattening, _SETTLED.flattening), _SETTLED.margin, reach)
+        kernel = centred(
+            kernel ** max(self.flattening, _SETTLED.flattening), _SETTLED.margin, reach
+        )
         part = _part_for(reduced, kernel, _EDGE_SIDES)
         kernel = refine_on_edges(part, kernel, _EDGE_ROUNDS)
-        return Candidate(centred(enlarged(kernel, scale) if level else kernel, 0, radius), part.focus)
+        return Candidate(
+            centred(enlarged(kernel, scale) if level else kernel, 0, radius), part.focus
+        )
 
 
 class Candidate(NamedTuple):
@@ -75,12 +79,23 @@ class Candidate(NamedTuple):
 _SETTLED, _FIRM = Search(), Prior(uncertainty=2.5, smoothness=0.05, faintest=0.15)
 # From a point the kernel may stay a spike, and from a square it may fall to pieces. Coarse scales
 # find a long blur, but may add the scene's own repeats to a short one.
-SEARCHES = (
-    Search(),
-    Search(5, 7, margin=4, flattening=0.55, prior=_FIRM._replace(evens_directions=False)),
-    Search(11, 15, passes=3, margin=4, prior=_FIRM),
-    Search(start=5, most_levels=3, margin=3, prior=_FIRM),
+_SEARCHES = (
+    (Search(), Search(11, 15, passes=3, margin=4, prior=_FIRM)),
+    (
+        Search(5, 7, margin=4, flattening=0.55, prior=_FIRM._replace(evens_directions=False)),
+        Search(start=5, most_levels=3, margin=3, prior=_FIRM),
+    ),
 )
+_AGREED = 0.96
+
+
+def candidates(region: Region, radius: int, workers: Workers) -> list[Candidate]:
+    """If the first two searches agree, from starts so far apart, the others are not needed."""
+    first, second = _SEARCHES
+    found = workers.map(lambda search: search.run(region, radius, workers.check), first)
+    if likeness(found[0].kernel, found[1].kernel) < _AGREED:
+        found += workers.map(lambda search: search.run(region, radius, workers.check), second)
+    return found
 
 
 def _part_for(region: Region, kernel: NDArray, sides: tuple[int, int]) -> Region:

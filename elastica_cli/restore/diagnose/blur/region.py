@@ -20,7 +20,7 @@ _BLOCK, _MOST_BLOCKS = 32, 32
 _TOP_BAND, _FEWEST_CLIPPED, _SHOULDER = 0.02, 20, 0.9
 _GLOWS = (21, 9)
 
-Window = tuple[slice, slice]
+Window = tuple[slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,9 @@ class Region:
         return self._copies[scale]
 
     def part(self, window: Window) -> Region:
-        ends = [lines.indices(side)[:2] for lines, side in zip(window, self.plane.shape, strict=True)]
+        ends = [
+            lines.indices(side)[:2] for lines, side in zip(window, self.plane.shape, strict=True)
+        ]
         corners = self._in_frame(np.transpose(ends))
         return replace(self, plane=self.plane[window], valid=self.valid[window], corners=corners)
 
@@ -98,7 +100,7 @@ def region_of(samples: NDArray, known: NDArray | None) -> Region | None:
 def _unclipped(plane: NDArray, peak: NDArray) -> NDArray | bool:
     """Away from clipped lights, whose rims are sharp whatever the blur."""
     top, span = peak.max(), np.ptp(peak)
-    at_top, near_top = (np.count_nonzero(peak >= top - n * _TOP_BAND * span) for n in (1, 2))
+    at_top, near_top = (int(np.sum(peak >= top - n * _TOP_BAND * span)) for n in (1, 2))
     if at_top > max(near_top - at_top, _FEWEST_CLIPPED):
         step = 1 + max(plane.shape) // TELLING_SIDE
         detail = np.abs(ndimage.laplace(ndimage.uniform_filter(plane[::step, ::step], 3)))

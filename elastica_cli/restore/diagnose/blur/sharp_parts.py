@@ -21,7 +21,7 @@ from elastica_cli.restore.diagnose.blur.region import Region
 _ERASED, _WEAKEST_SHARE = 0.003, 0.1
 # Powers are means over this many cells of this side, away from the border.
 _CELL, _WINDOW, _BORDER = 8, 6, 6
-# A scene's power falls with this power of |∇|², and noise may be this many times as strong as found.
+# A scene's power falls with this power of |∇|², and noise may exceed that found by this.
 _FALL, _NOISE_ALLOWANCE = 0.9, 2
 # A part with less detail than this share of the mean has too little to speak.
 _LEAST_DETAIL, _CRISP_SIDE = 0.3, 80
@@ -81,8 +81,12 @@ def crispest(region: Region) -> Crispest:
         detail = detail + coarse
     least = np.sqrt(np.min(ratios, axis=0))
     middle = _BORDER + _CELL * np.array(np.unravel_index(least.argmax(), least.shape))
-    corner = (middle - _CRISP_SIDE // 2).clip(0, np.subtract(region.plane.shape, _CRISP_SIDE).clip(0))
-    part = region.part((slice(corner[0], corner[0] + _CRISP_SIDE), slice(corner[1], corner[1] + _CRISP_SIDE)))
+    corner = (middle - _CRISP_SIDE // 2).clip(
+        0, np.subtract(region.plane.shape, _CRISP_SIDE).clip(0)
+    )
+    part = region.part(
+        (slice(corner[0], corner[0] + _CRISP_SIDE), slice(corner[1], corner[1] + _CRISP_SIDE))
+    )
     lead = max(
         np.log(each.max() + 0.05) - np.average(np.log(each + 0.05), weights=np.sqrt(detail) + 1e-20)
         for each in np.sqrt(ratios)

@@ -6,12 +6,14 @@ is sharp must not be sharpened further, so the picture's crispest part sets a li
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from elastica_cli.restore.diagnose.blur.fourier import power
+from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.restore.diagnose.blur.sharp_parts import crispest
 
@@ -23,6 +25,8 @@ _OVER_NOISE, _FEWEST_FREQUENCIES = 2.5, 15
 _WIDEST = 2.2
 # The crispest part is picked for looking sharp, and may show only this share of an even blur.
 _CRISPEST_SHARE = 0.6
+# No real blur erases a frequency more thoroughly.
+_LEAST_PASSED = 0.003
 
 
 def softness_of(region: Region) -> NDArray | None:
@@ -43,7 +47,44 @@ def gaussian_kernel(covariance: NDArray) -> NDArray:
     return (weights / weights.sum()).astype(np.float32)
 
 
+def own_structure(region: Region, kernel: NDArray) -> float:
+    """The share of what the best Gaussian leaves unexplained in the spectrum that this explains.
+
+    The paths and disks that the searches find in a merely soft picture explain next to nothing.
+    """
+    if (fall := _fall_of(region)) is None or max(kernel.shape) > fall.side:
+        return 1.0
+    passed = power(transfer(kernel, (fall.side, fall.side)))[fall.fitted]
+    more = np.c_[fall.design, np.log(passed + _LEAST_PASSED)]
+    return 1 - fall.fit(more)[1] / (fall.fit(fall.design)[1] + 1e-12)
+
+
+class Fall(NamedTuple):
+    """A spectrum over that of a typical scene, in logarithms, where it stands above the noise."""
+
+    side: int
+    fitted: NDArray
+    values: NDArray
+    weights: NDArray
+    # Three columns for Σ, and the rest for the scene.
+    design: NDArray
+
+    def fit(self, design: NDArray) -> tuple[NDArray, float]:
+        """The coefficients of these columns, and the mean square of what they leave."""
+        weighted = design.T * self.weights
+        normal = weighted @ design + 1e-6 * np.eye(len(weighted))
+        entries = np.linalg.solve(normal, weighted @ self.values)
+        return entries, float(self.weights @ (design @ entries - self.values) ** 2)
+
+
 def _covariance(region: Region) -> NDArray | None:
+    if (fall := _fall_of(region)) is None:
+        return None
+    variances, axes = np.linalg.eigh(fall.fit(fall.design)[0][[[0, 1], [1, 2]]])
+    return axes * variances.clip(0.02) @ axes.T
+
+
+def _fall_of(region: Region) -> Fall | None:
     side = min(_BLOCK, *region.plane.shape) // 2 * 2
     blocks, valid = (
         sliding_window_view(each, (side, side))[:: side // 2, :: side // 2].reshape(-1, side, side)
@@ -54,7 +95,9 @@ def _covariance(region: Region) -> NDArray | None:
     taper = np.outer(*[np.hanning(side + 2)[1:-1]] * 2).astype(np.float32)
     tapered = (blocks - blocks.mean(axis=(1, 2), keepdims=True)) * taper
     spectrum = power(fft.rfft2(tapered)).mean(axis=0) / np.sum(taper**2)
-    down, along = 2 * np.pi * np.stack(np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij"))
+    down, along = (
+        2 * np.pi * np.stack(np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij"))
+    )
     radius = np.hypot(down, along)
     noise = max(region.noise**2, np.median(spectrum[radius > _NOISE_BAND]))
     fitted = (radius > _BAND[0]) & (radius < _BAND[1]) & (spectrum > _OVER_NOISE * noise)
@@ -65,8 +108,5 @@ def _covariance(region: Region) -> NDArray | None:
     angle = np.arctan2(down, along)
     scene = [np.ones_like(angle), *(wave(n * angle) for n in (2, 4) for wave in (np.sin, np.cos))]
     design = np.transpose([-(down**2), -2 * down * along, -(along**2), *scene])
-    weighted = design.T / radius / np.sum(1 / radius)
-    flattened = np.log(spectrum[fitted] - noise) + _SCENE_EXPONENT * np.log(radius)
-    entries = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(weighted)), weighted @ flattened)
-    variances, axes = np.linalg.eigh(entries[[[0, 1], [1, 2]]])
-    return axes * variances.clip(0.02) @ axes.T
+    values = np.log(spectrum[fitted] - noise) + _SCENE_EXPONENT * np.log(radius)
+    return Fall(side, fitted, values, 1 / radius / np.sum(1 / radius), design)

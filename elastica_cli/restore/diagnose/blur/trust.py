@@ -30,9 +30,12 @@ from elastica_cli.solvers.threads import Workers
 
 COEFFICIENTS = Path(__file__).with_name("trust.json")
 _JUDGED_SIDES, _MOST_FIT = (224, 400), 0.4
+# A kernel that fits this badly at every size is wrong, as all 77 such were in the simulation.
+_REFUTED = -0.2
 # The longer a shake, the more it flattens the slopes, and the more of it differs from place to
 # place in a frame of this side. Twice or half the error costs a few tenths of a decibel.
 _LEAST_ERROR, _ERROR_PER_SPREAD, _MOST_ERROR = 0.17, 0.09, 1.5
+_SOFTNESS_ERROR = 0.12
 _FRAME_SIDE, _FRAME_FACTORS = 600, (0.45, 1.35)
 
 
@@ -92,7 +95,9 @@ def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[
             fits.append(_fit(parts[-1], small, _MOST_FIT))
         spread = spreads(kernel)[1]
         alike = [likeness(kernel, each.kernel) for each in found if each is not hypothesis] or [0.5]
-        spike = 9 * ndimage.uniform_filter(np.pad(kernel, 1), 3).max() * (hypothesis.kind == "shake")
+        spike = (
+            9 * ndimage.uniform_filter(np.pad(kernel, 1), 3).max() * (hypothesis.kind == "shake")
+        )
         return Features(
             constant=1,
             fit=fits[0],
@@ -132,16 +137,21 @@ def merit(features: Features) -> float:
 
 def confidence(features: Features) -> float:
     """The chance that undoing this blur improves the picture."""
+    fits = features.fit, features.half_fit, features.quarter_fit
+    if max(fits) < _REFUTED and not features.is_softness:
+        return 0.0
     odds = _coefficients()["softness" if features.is_softness else "confidence"] @ features
     return (1 + math.tanh(odds / 2)) / 2
 
 
 def error_of(hypothesis: Hypothesis, region: Region) -> float:
     """A kernel's error acts as noise, in proportion to the picture's rms slope."""
-    error = _LEAST_ERROR
+    error = _SOFTNESS_ERROR if hypothesis.kind == "softness" else _LEAST_ERROR
     if hypothesis.kind == "shake":
         frame = np.clip(math.sqrt(region.plane.size) / _FRAME_SIDE, *_FRAME_FACTORS)
-        error = np.clip(frame * _ERROR_PER_SPREAD * spreads(hypothesis.kernel)[1], error, _MOST_ERROR)
+        error = np.clip(
+            frame * _ERROR_PER_SPREAD * spreads(hypothesis.kernel)[1], error, _MOST_ERROR
+        )
     return float(error * region.slope * region.unit)
 
 

@@ -16,7 +16,7 @@ from elastica_cli.restore.diagnose.blur.kernel_steps import shrunk
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.solvers.threads import Workers
 
-# The kernel is judged at a scale at which it is at most this wide, on parts this many times as wide.
+# The kernel is judged at a scale where it is at most this wide, on parts this many times as wide.
 _WIDEST, _SIDE_PER_WIDTH, _LEAST_SIDE = 64, 3, 144
 # Rates are searched as the share of the kernel's spread by which its weights move in the corners.
 _STEPS, _MOST_STRIDES = (0.12, 0.05), 6

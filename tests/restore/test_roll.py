@@ -1,0 +1,66 @@
+"""A kernel that varies over the frame."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from elastica_cli import deblur
+from elastica_cli.errors import SettingsError
+from elastica_cli.model.blur import Blur
+from elastica_cli.model.kernels import kernel_of_shape
+from elastica_cli.model.quality import psnr
+from elastica_cli.model.roll import Roll, RollingBlur
+
+KERNEL, ROLL, FRAME = kernel_of_shape("motion:13,0"), Roll(0.5, 0.5, 0.13, 0.0), (256, 384)
+
+
+def rolling(roll=ROLL):
+    return RollingBlur(KERNEL, roll, FRAME).for_window(FRAME, "reflect", float)
+
+
+@pytest.fixture(scope="module")
+def pair(scene):
+    """Shaken by a camera that turns as it moves, which the operator only approximates."""
+    sharp = scene("signs").mean(axis=2)
+    centre, poses = (np.array(sharp.shape) - 1) / 2, []
+    for right in np.arange(-6, 7):
+        angle = np.radians(ROLL.per_right * right)
+        back = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        offset = centre - back @ (centre + np.array([0, right]))
+        poses.append(ndimage.affine_transform(sharp, back, offset, mode="reflect"))
+    return sharp, np.random.default_rng(0).normal(np.mean(poses, axis=0), 0.004)
+
+
+def test_the_adjoint_is_exact_and_a_constant_stays(random):
+    operator = rolling()
+    u, f = random.random((1, *operator.scene_shape(FRAME))), random.random((1, *FRAME))
+    assert np.vdot(operator.apply(u), f) == pytest.approx(np.vdot(u, operator.adjoint(f)))
+    assert np.allclose(operator.apply(np.ones_like(u)), 1)
+
+
+def test_without_a_turn_it_is_the_plain_blur(random):
+    operator = rolling(Roll(0.5, 0.5, 0, 0))
+    u = random.random((1, *operator.scene_shape(FRAME)))
+    assert np.allclose(operator.apply(u), Blur(np.pad(KERNEL, 1), FRAME).apply(u))
+
+
+def test_a_given_roll_beats_one_kernel_whole_and_in_tiles(pair):
+    sharp, shaken = pair
+    plain, whole, tiled = (
+        deblur(shaken, KERNEL, sigma=0.008, safeguard=False, **more).image
+        for more in ({}, {"roll": ROLL}, {"roll": ROLL, "tile": 200})
+    )
+    assert psnr(whole, sharp) > psnr(plain, sharp) + 1
+    assert psnr(tiled, whole) > 45
+
+
+def test_a_roll_is_found_and_its_settings_give_the_picture_again(pair):
+    result = deblur(pair[1])
+    assert float(result.settings["roll"].split(",")[2]) == pytest.approx(ROLL.per_right, rel=0.4)
+    assert np.array_equal(deblur(pair[1], result.kernel, **result.settings).image, result.image)
+
+
+@pytest.mark.parametrize("roll", ["1,2,3", "sideways", "auto", "0.5,0.5,1e6,0"])
+def test_a_bad_roll_is_refused(roll):
+    with pytest.raises(SettingsError, match=r"roll|limit"):
+        deblur(np.eye(64), KERNEL, roll=roll)
