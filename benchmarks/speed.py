@@ -23,7 +23,6 @@ ELASTICA = [str(Path(sys.executable).with_name("elastica"))]
 SIZES = {
     "0.26": (512, 512),
     "0.64": (800, 800),
-    "2": (1200, 1660),
     "1": (1000, 1000),
     "3": (1500, 2000),
     "6": (2000, 3000),
@@ -106,15 +105,6 @@ class Bench:
                 repeats,
             )
 
-        whole = median(r.seconds for r in self.in_turn(self.ours("denoise", image))[0])
-        measuring = self.stage("noise", image)
-        row(
-            "Measuring the noise, against that command",
-            f"{measuring:.3g} s",
-            f"{whole:.3g} s",
-            f"{measuring / whole:.2f} of its time",
-        )
-
     def refine(self) -> None:
         work, image = "`denoise --refine`, 6 MP, against OpenCV's NL-means", self.image("6")
         if find_spec("cv2"):
@@ -140,19 +130,9 @@ class Bench:
         image = self.image("0.64", blurred=True)
         work = "`deblur` with no kernel, 800×800, against Richardson-Lucy with it"
         self.race(work, self.ours("deblur", image), self.peer("richardson-lucy", image))
-        small, large = (
-            self.stage("kernel", self.image(size, blurred=True)) for size in ("2", "12")
-        )
-        row(
-            "The kernel's estimate, 12 MP against 2",
-            f"{large:.3g} s",
-            f"{small:.3g} s",
-            f"{large / small:.2f} of its time",
-        )
-
-    def stage(self, name: str, image: Path) -> float:
-        script = [sys.executable, HERE / "stages.py", name, image]
-        return median(float(run(script).output) for _ in range(self.repeats))
+        large = self.ours("deblur", self.image("12", blurred=True))
+        work = "`deblur` with no kernel, 12 MP, against ourselves with it"
+        self.race(work, large, [*large, "--kernel", self.kernel])
 
     def inpaint(self) -> None:
         image, mask = self.image("1"), self.mask("1")

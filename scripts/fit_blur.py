@@ -17,9 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 from scipy import optimize, special
 from simulation.blurs import KINDS, shot
-from simulation.scenes import load_photos
+from simulation.scenes import drawing, load_photos, print_
 
 from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.estimate import hypotheses
@@ -27,7 +28,7 @@ from elastica_cli.restore.diagnose.blur.fourier import gradient_power, power, tr
 from elastica_cli.restore.diagnose.blur.region import region_of
 from elastica_cli.solvers.threads import Workers
 
-COUNTS = {"shake": 56, "long": 20, "soft": 24, "defocus": 16, "sharp": 24, "portrait": 36}
+COUNTS = {"shake": 80, "long": 16, "soft": 30, "defocus": 20, "sharp": 40, "portrait": 36}
 GRID = (384, 384)
 
 
@@ -65,7 +66,11 @@ def gains_of(found: list[trust.Hypothesis], truth: NDArray) -> NDArray:
 
 def trial(folder: Path, case: tuple[str, int]) -> Trial | None:
     photos, random = load_photos(folder), np.random.default_rng([KINDS.index(case[0]), case[1]])
-    taken = shot(photos[random.integers(len(photos))], case[0], random)
+    photo = photos[random.integers(len(photos))]
+    if case[1] % 5 == 4 and case[0] not in ("long", "portrait"):
+        rendered = (drawing, print_)[case[1] % 2](320, random)
+        photo = Image.fromarray(np.uint8(255 * rendered.clip(0, 1).squeeze()))
+    taken = shot(photo, case[0], random, 448 if case[0] == "long" or case[1] % 2 else 256)
     region = region_of(taken.taken, None)
     if region is None or not (found := hypotheses(region, None, Workers(), lambda _: None)):
         return None

@@ -9,6 +9,7 @@ _GROUPS = {
     "Everyday": "output mask kernel max-blur blur gaussian poisson seed observed strength refine "
     "preset explain recursive overwrite help",
     "Noise": "sigma noise outliers fireflies banding mosaic channel-order noise-model safeguard",
+    "Blur": "amount roll",
     "Gaps": "invert-mask grow no-data holes-only bridges",
     "Files": "format depth quality strip axes max-pixels",
     "Records": "plot log no-log save-preset save-kernel reference json quiet verbose",

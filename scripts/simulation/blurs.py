@@ -50,7 +50,8 @@ def shot(photo: Image.Image, kind: str, random: Generator, side: int = 448) -> S
         subject = _subject(light, random)
         blurred = light = blurred + subject * (light - blurred)
     sharp, taken = (image.clip(0, 1) ** (1 / gamma) for image in (light, blurred))
-    taken = noises.rounded(random.normal(taken, log_uniform(random, 0.002, 0.015)))
+    most_noise = 0.08 if kind == "sharp" else 0.02
+    taken = noises.rounded(random.normal(taken, log_uniform(random, 0.002, most_noise)))
     if random.random() < 0.4:
         taken = noises.through_jpeg(taken, int(random.integers(80, 97)), 2)[0]
     return Shot(kind, sharp, taken.astype(np.float32), kernel)

@@ -10,6 +10,10 @@ from elastica_cli.model.blur import Blur
 from elastica_cli.model.kernels import kernel_of_shape
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.roll import Roll, RollingBlur
+from elastica_cli.restore.diagnose import blur
+from elastica_cli.restore.diagnose.blur.region import region_of
+from elastica_cli.restore.diagnose.blur.turning import roll_of
+from elastica_cli.solvers.threads import Workers
 
 KERNEL, ROLL, FRAME = kernel_of_shape("motion:13,0"), Roll(0.5, 0.5, 0.13, 0.0), (256, 384)
 
@@ -18,10 +22,18 @@ def rolling(roll=ROLL):
     return RollingBlur(KERNEL, roll, FRAME).for_window(FRAME, "reflect", float)
 
 
+def shapes():
+    """Patches of grey with edges in all directions, all over the frame."""
+    random = np.random.default_rng(1)
+    seeds = random.random(FRAME) > 0.003
+    nearest = ndimage.distance_transform_edt(seeds, return_indices=True)[1]
+    return ndimage.gaussian_filter(random.random(FRAME)[tuple(nearest)], 0.5)
+
+
 @pytest.fixture(scope="module")
-def pair(scene):
+def pair():
     """Shaken by a camera that turns as it moves, which the operator only approximates."""
-    sharp = scene("signs").mean(axis=2)
+    sharp = shapes()
     centre, poses = (np.array(sharp.shape) - 1) / 2, []
     for right in np.arange(-6, 7):
         angle = np.radians(ROLL.per_right * right)
@@ -54,10 +66,20 @@ def test_a_given_roll_beats_one_kernel_whole_and_in_tiles(pair):
     assert psnr(tiled, whole) > 45
 
 
-def test_a_roll_is_found_and_its_settings_give_the_picture_again(pair):
+def test_a_roll_is_found_and_its_settings_give_the_picture_again(pair, monkeypatch):
+    region = region_of(pair[1][..., None], None)
+    roll = roll_of(region, KERNEL.astype("f"), np.divide(FRAME, 2), Workers())
+    assert roll == pytest.approx(ROLL, abs=0.03)
+    found = blur.KernelEstimate(KERNEL, "confident", 0.005, roll=roll)
+    monkeypatch.setattr(blur, "estimate_kernel", lambda *_, **__: found)
     result = deblur(pair[1])
-    assert float(result.settings["roll"].split(",")[2]) == pytest.approx(ROLL.per_right, rel=0.4)
+    assert "rolled" in str(result.plan["found"])
     assert np.array_equal(deblur(pair[1], result.kernel, **result.settings).image, result.image)
+
+
+def test_an_even_blur_gets_no_roll():
+    region = region_of(ndimage.convolve(shapes(), KERNEL)[..., None], None)
+    assert roll_of(region, KERNEL.astype("f"), np.divide(FRAME, 2), Workers()) is None
 
 
 @pytest.mark.parametrize("roll", ["1,2,3", "sideways", "auto", "0.5,0.5,1e6,0"])

@@ -67,12 +67,14 @@ class Bound(Stage):
         # A median of every other cell is as good, and takes a sixteenth of the time.
         usual = ndimage.median_filter(rise[::2, ::2], window + 2).repeat(2, 0).repeat(2, 1)
         usual = usual[: rise.shape[0], : rise.shape[1]] + noise
-        if not (rise > _PROMINENCE * usual).any():
+        # Even a thin line or a letter fills more of its surroundings than a light does.
+        lights = rise > (window + 2) * ndimage.uniform_filter(rise, window + 2, mode="mirror")
+        if not (lights := lights & (rise > _PROMINENCE * usual)).any():
             return None
         # Where the ground bends it may be a blurred edge or print, whose dark side lies lower.
         bend = np.abs(ground - ndimage.uniform_filter(ground, (1, 5, 5), mode="nearest"))
         around = ndimage.maximum_filter(bend.max(axis=0), 2 * window + 1)
-        if not (lights := rise > _PROMINENCE * (usual + around / 2)).any():
+        if not (lights := lights & (rise > _PROMINENCE * (usual + around / 2))).any():
             return None
         lit = ndimage.maximum_filter(lights, 2 * window - 1)[None].astype(cells.dtype)
         return ground - usual - ndimage.maximum_filter(bend, (1, 3, 3)), lit

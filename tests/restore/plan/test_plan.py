@@ -78,4 +78,7 @@ def test_a_kernels_error_makes_the_solve_gentler(noisy):
         )
         for error in (0, 0.1)
     )
-    assert doubtful.noise.sigma == pytest.approx(np.hypot(exact.noise.sigma, 0.1), rel=1e-3)
+    # The error is alike in the three channels, so brightness has √3 times as much.
+    assert doubtful.noise.sigma == pytest.approx(
+        np.hypot(exact.noise.sigma, 0.1 * 3**0.5), rel=0.01
+    )

@@ -20,7 +20,7 @@ from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
 from elastica_cli.restore.diagnose.blur.pyramid import candidates
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region, region_of
 from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
-from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, own_structure, softness_of
+from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
 from elastica_cli.restore.diagnose.blur.trust import Hypothesis
 from elastica_cli.restore.diagnose.blur.turning import roll_of
 from elastica_cli.solvers.threads import Workers
@@ -38,13 +38,13 @@ _REACH, _MOST_RADIUS = 1 / 7, 128
 _SHARP_PART = 0.4
 # Where no kernel fits, a picture with a part that is crisper than this is called sharp.
 _CRISP = 0.8
-# A kernel is told from the softness by being this much wider, or by this much `own_structure`.
-_WIDER, _OWN_STRUCTURE = 1.25, 0.15
+# A kernel is told from the softness by this much more `spread`, or by this much `structure`.
+_WIDER, _OWN_STRUCTURE = 0.2, 0.15
 _CONFIDENT, _HOPELESS = 0.85, 0.5
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
 # The searches favour a kernel's peaks over its faint trail, which this power makes up for.
-_FLATTENING = 0.8
+_FLATTENING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +116,8 @@ def hypotheses(
     paths = candidates(region, radius, workers)
     report(0.6)
     for kernel, place in paths:
-        if spreads(kernel)[1] > _LEAST_SHAKE:
-            is_cut = _weight_at(kernel, radius) > _MOST_AT_LIMIT
+        is_cut = _weight_at(kernel, radius) > _MOST_AT_LIMIT
+        if is_cut or spreads(kernel)[1] > _LEAST_SHAKE:
             found.append(Hypothesis("shake", kernel, place, is_cut))
     disk = as_disk(region, [path.kernel for path in paths], workers)
     if disk is not None and len(disk) // 2 <= radius:
@@ -133,10 +133,15 @@ def _judged(
         return _no_blur("sharp", "none")
     rated = zip(found, trust.features(region, found, workers), strict=True)
     best, *others = sorted(rated, key=lambda pair: -trust.merit(pair[1]))
-    has_sharp_part = best[1].crispness > _CRISP
+    has_sharp_part = best[1].crispness > _CRISP or trust.is_drowned(best[1])
     soft = [pair for pair in others if pair[0].kind == "softness"]
-    if soft and _is_only_soft(region, best[0].kernel, soft[0][0].kernel):
+    # The searches find the core of a Gaussian, and miss its skirt.
+    if soft and best[1].structure < _OWN_STRUCTURE and best[1].spread < soft[0][1].spread + _WIDER:
         best = soft.pop()
+    is_disputed = any(
+        each.structure > 2 * _OWN_STRUCTURE and trust.confidence(each) > _HOPELESS / 2
+        for _, each in (best, *others)
+    )
     for hypothesis, features in [best, *soft]:
         confidence, kernel, roll = trust.confidence(features), hypothesis.kernel, None
         if may_roll and hypothesis.kind == "shake" and confidence > _HOPELESS:
@@ -145,6 +150,7 @@ def _judged(
             has_sharp_part = True
         elif confidence > _HOPELESS:
             is_sure = confidence >= _CONFIDENT and hypothesis is best[0] and not hypothesis.is_cut
+            is_sure &= not (hypothesis.kind == "softness" and is_disputed)
             error = trust.error_of(hypothesis, region) / confidence
             return KernelEstimate(
                 normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1)),
@@ -154,13 +160,9 @@ def _judged(
                 significant(confidence),
                 roll,
             )
-    return _no_blur("sharp", "none") if has_sharp_part else _no_blur("doubtful", "unknown")
-
-
-def _is_only_soft(region: Region, kernel: NDArray, softness: NDArray) -> bool:
-    """The searches find the core of a Gaussian, and miss its skirt."""
-    is_within = spreads(kernel)[1] < _WIDER * spreads(softness)[1]
-    return is_within and own_structure(region.best_part(TELLING_SIDE), kernel) < _OWN_STRUCTURE
+    is_cut_off = {each.is_cut for each in found if each.kind == "shake"} == {True}
+    is_sharp = has_sharp_part and not is_cut_off
+    return _no_blur("sharp", "none") if is_sharp else _no_blur("doubtful", "unknown")
 
 
 def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: Workers) -> float:

@@ -84,6 +84,7 @@ _SEARCHES = (
     (
         Search(5, 7, margin=4, flattening=0.55, prior=_FIRM._replace(evens_directions=False)),
         Search(start=5, most_levels=3, margin=3, prior=_FIRM),
+        Search(most_levels=2, passes=1, flattening=0.9),
     ),
 )
 _AGREED = 0.96

@@ -6,12 +6,13 @@ is sharp must not be sharpened further, so the picture's crispest part sets a li
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.region import Region
@@ -52,9 +53,12 @@ def own_structure(region: Region, kernel: NDArray) -> float:
 
     The paths and disks that the searches find in a merely soft picture explain next to nothing.
     """
-    if (fall := _fall_of(region)) is None or max(kernel.shape) > fall.side:
-        return 1.0
-    passed = power(transfer(kernel, (fall.side, fall.side)))[fall.fitted]
+    if (fall := _fall_of(region)) is None:
+        return 0.0
+    # A block's spectrum is a mean over the finer frequencies of a kernel that is longer than it.
+    finer = 2 * math.ceil(max(kernel.shape) / fall.side) + 1
+    passed = power(transfer(kernel, (finer * fall.side,) * 2))
+    passed = ndimage.uniform_filter(passed, finer, mode="wrap")[::finer, ::finer][fall.fitted]
     more = np.c_[fall.design, np.log(passed + _LEAST_PASSED)]
     return 1 - fall.fit(more)[1] / (fall.fit(fall.design)[1] + 1e-12)
 

@@ -26,12 +26,15 @@ from elastica_cli.restore.diagnose.blur.evidence import (
 from elastica_cli.restore.diagnose.blur.kernel_steps import centred, shrunk
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region
 from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, crispest, sharpness
+from elastica_cli.restore.diagnose.blur.softness import own_structure
 from elastica_cli.solvers.threads import Workers
 
 COEFFICIENTS = Path(__file__).with_name("trust.json")
 _JUDGED_SIDES, _MOST_FIT = (224, 400), 0.4
-# A kernel that fits this badly at every size is wrong, as all 77 such were in the simulation.
+# A kernel that fits this badly at every size is wrong, whatever else speaks for it.
 _REFUTED = -0.2
+# As `Features` has them: noise that makes two thirds of the slopes' power, and 2.5 pixels.
+_DROWNING_NOISE, _DROWNED_SPREAD = math.log(0.58 + 0.05), math.log(2.5 + 0.3)
 # The longer a shake, the more it flattens the slopes, and the more of it differs from place to
 # place in a frame of this side. Twice or half the error costs a few tenths of a decibel.
 _LEAST_ERROR, _ERROR_PER_SPREAD, _MOST_ERROR = 0.17, 0.09, 1.5
@@ -79,6 +82,8 @@ class Features(NamedTuple):
     lead: float
     lead_times_spike: float
     crispest_fit: float
+    # What it explains of the spectrum that no softness does.
+    structure: float
 
 
 def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[Features]:
@@ -121,6 +126,7 @@ def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[
             lead=lead,
             lead_times_spike=lead * spike,
             crispest_fit=_fit(subject, centred(kernel, 0, 30), 1.5 * _MOST_FIT),
+            structure=own_structure(telling, kernel),
         )
 
     return workers.map(of_one, found)
@@ -135,10 +141,15 @@ def merit(features: Features) -> float:
     return float(_coefficients()["merit"] @ features)
 
 
+def is_drowned(features: Features) -> bool:
+    """Under heavy noise a sharp picture looks just like one with a small blur."""
+    return features.noise > _DROWNING_NOISE and features.spread < _DROWNED_SPREAD
+
+
 def confidence(features: Features) -> float:
     """The chance that undoing this blur improves the picture."""
     fits = features.fit, features.half_fit, features.quarter_fit
-    if max(fits) < _REFUTED and not features.is_softness:
+    if is_drowned(features) or (max(fits) < _REFUTED and not features.is_softness):
         return 0.0
     odds = _coefficients()["softness" if features.is_softness else "confidence"] @ features
     return (1 + math.tanh(odds / 2)) / 2
