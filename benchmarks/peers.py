@@ -1,6 +1,6 @@
 """The scripts that a user of scikit-image, OpenCV or BM3D would write, for `speed.py` to time.
 
-python benchmarks/peers.py tv|bm3d|nl-means|biharmonic|richardson-lucy IN.tif OUT.tif [KERNEL|MASK]
+python benchmarks/peers.py PEER IN.tif OUT.tif [KERNEL|MASK]
 """
 
 import sys
@@ -25,6 +25,17 @@ def main(peer: str, source: str, destination: str, extra: str = "") -> None:
         from cv2 import fastNlMeansDenoisingColored
 
         tifffile.imwrite(destination, fastNlMeansDenoisingColored(image, None, 7, 10))
+        return
+    elif peer == "bm4d":
+        from bm4d import bm4d
+
+        tifffile.imwrite(destination, bm4d(image.astype(np.float32), 7))
+        return
+    elif peer == "richardson-lucy-3d":
+        from skimage.restoration import richardson_lucy
+
+        stack, spread = image.astype(np.float32), tifffile.imread(extra)
+        tifffile.imwrite(destination, richardson_lucy(stack, spread, num_iter=40, clip=False))
         return
     elif peer == "biharmonic":
         from skimage.restoration import inpaint_biharmonic

@@ -1,57 +1,63 @@
-"""Peak memory on stacks of 50 and 500 pages, beside that of loading the same file whole.
+"""Time and memory on stacks, and the time of small ones beside that of their peers.
 
-    python benchmarks/stacks.py [--pages N...] [--only FORMAT...]
+    python benchmarks/stacks.py [--only NAME...] [--side PIXELS]
 
-The pages are 1024×1024, of 16-bit noise. Needs a Unix, and 2 GB in the temporary folder.
+The stacks are `sample_images/cells.tif`, mirrored to size. Needs a Unix.
 """
 
 import argparse
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
-from speed import ELASTICA, run
+from speed import ELASTICA, HERE, Bench, row, run
 
-STACK = "numpy.random.default_rng(0).integers(9000, 12000, ({pages}, 1024, 1024), 'u2')"
-# The import, the call that writes `stack` to `path`, and the one that loads it whole.
-FORMATS = {
-    "tif": ("import tifffile", "tifffile.imwrite(path, stack)", "tifffile.imread(path)"),
-    "ome.tif": (
-        "import tifffile",
-        "tifffile.imwrite(path, stack.reshape(2, -1, 1024, 1024), metadata={'axes': 'CZYX'})",
-        "tifffile.imread(path)",
-    ),
-    "npy": ("import numpy", "numpy.save(path, stack)", "numpy.load(path)"),
-    "fits": ("from astropy.io import fits", "fits.writeto(path, stack)", "fits.getdata(path)"),
-}
-CHEAP = ["--eta", 1, "--max-iter", 1, "--axes", "ZYX", "-j", 1, "-q"]
+STACK, SPREAD = (HERE.parent / "sample_images" / name for name in ("cells.tif", "cells-psf.tif"))
+ENLARGE = """
+import sys, numpy, tifffile
+stack, shape = tifffile.imread(sys.argv[1]), [int(size) for size in sys.argv[3:]]
+stack = numpy.pad(stack, [(0, size) for size in shape[:1]] + [(0, 0)] * 2, "reflect")[: shape[0]]
+stack = numpy.pad(stack, [(0, 0)] + [(0, size) for size in shape[1:]], "reflect")
+tifffile.imwrite(sys.argv[2], stack[:, : shape[1], : shape[2]], metadata={"axes": "ZYX"})
+"""
 
 
-def measure(suffix: str, pages: int) -> tuple[float, float]:
-    """The megabytes of `denoise`, and of the format's own library."""
-    imports, write, load = FORMATS[suffix]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"stack.{suffix}")
-        python = f"import numpy; {imports}; path = {str(path)!r}"
-        run([sys.executable, "-c", f"{python}; stack = {STACK.format(pages=pages)}; {write}"])
-        ours = run([*ELASTICA, "denoise", path, "-o", Path(folder, "out"), *CHEAP])
-        return ours.megabytes, run([sys.executable, "-c", f"{python}; {load}"]).megabytes
+def stack_of(bench: Bench, *shape: int) -> Path:
+    path = bench.folder / "stack.tif"
+    run([sys.executable, "-c", ENLARGE, STACK, path, *shape])
+    return path
+
+
+def peers(bench: Bench, _: int) -> None:
+    ours = bench.ours("deblur", STACK, "--kernel", SPREAD)
+    work = "`deblur`, the sample stack, against 40 steps of Richardson-Lucy"
+    bench.race(work, ours, bench.peer("richardson-lucy-3d", STACK, SPREAD))
+    if find_spec("bm4d"):
+        stack, bench.repeats = stack_of(bench, 40, 96, 96), 1
+        work = "`denoise --refine`, 40×96×96, against BM4D"
+        bench.race(work, bench.ours("denoise", stack, "--refine"), bench.peer("bm4d", stack))
+
+
+def size(bench: Bench, side: int) -> None:
+    for command in (["denoise"], ["deblur", "--kernel", SPREAD]):
+        run([*ELASTICA, *command, STACK, "-o", bench.output, "--overwrite", "-q"])
+        for shape in ((100, side, side), (50, side // 8, side // 4), (500, side // 8, side // 4)):
+            once = run(bench.ours(str(command[0]), stack_of(bench, *shape), *command[1:]))
+            work = f"`{command[0]}`, {'×'.join(map(str, shape))}"
+            row(work, f"{once.seconds:.3g} s, {once.megabytes:.0f} MB", "", "")
 
 
 def main() -> None:
+    measures = {"peers": peers, "size": size}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pages", type=int, nargs="+", default=[50, 500])
-    parser.add_argument("--only", nargs="+", choices=FORMATS, default=list(FORMATS))
+    parser.add_argument("--only", nargs="+", choices=measures, default=list(measures))
+    parser.add_argument("--side", type=int, default=1024, help="of the largest stack's pages")
     arguments = parser.parse_args()
-    measure("npy", 1)  # Compiling would count as memory.
-    print("| Format | Pages | denoise, MB | Loading it whole, MB | Ratio |\n|---|---|---|---|---|")
-    for suffix in arguments.only:
-        for pages in arguments.pages:
-            ours, whole = measure(suffix, pages)
-            print(
-                f"| {suffix} | {pages} | {ours:.0f} | {whole:.0f} | {ours / whole:.2f} |",
-                flush=True,
-            )
+    print("| Work | Ours | Peer | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.only:
+            measures[name](Bench(HERE, Path(folder), 3, ""), arguments.side)
 
 
 if __name__ == "__main__":

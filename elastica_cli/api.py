@@ -34,6 +34,7 @@ from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import BLUR_KEYS, Settings, is_auto_kernel, parse_number
+from elastica_cli.stacks import restore_stack
 
 Kernel = str | PathLike | ArrayLike
 
@@ -44,6 +45,7 @@ def denoise(
     *,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
+    axes: str | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
@@ -53,7 +55,8 @@ def denoise(
 
     `mask` is H×W or of the image's shape, and whatever it marks is filled in. NaN, infinity and
     the masked samples of a masked array carry no weight, and come back as they were. The channels
-    are the last axis, unless `channel_axis` names another.
+    are the last axis, unless `channel_axis` names another. `axes`, such as "ZYX" or "TCYX", names
+    those of a stack.
 
     `preset` is a shipped name or a YAML file, which the keywords override. `jobs` is the number of
     threads and `tile` the side of a tile, 0 for none.
@@ -61,7 +64,7 @@ def denoise(
     >>> clean = denoise(noisy, refine=True).image
     """
     chosen = _without_kernel("denoise", _settings(preset, settings))
-    return _restore(image, mask, channel_axis, chosen, NOISE, tile, jobs)
+    return _restore(image, mask, channel_axis, axes, chosen, NOISE, tile, jobs)
 
 
 @showing(DeblurringKeywords)
@@ -71,6 +74,7 @@ def deblur(
     *,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
+    axes: str | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
@@ -79,7 +83,8 @@ def deblur(
     """Undo a blur. `kernel` is an array, a file, a shape such as "motion:15,30", or "auto".
 
     Without one it is the preset's, or else estimated from the image. The result has the `kernel`
-    that was used. The other arguments are those of `denoise`.
+    that was used. A 3-D kernel is a point spread for a stack, whose `axes` must be named. The other
+    arguments are those of `denoise`.
 
     >>> sharp = deblur(shaken).image
     """
@@ -90,7 +95,7 @@ def deblur(
         for note in notes:
             warnings.warn(note, stacklevel=2)
         degradation = blurring(given)
-    return _restore(image, mask, channel_axis, chosen, degradation, tile, jobs)
+    return _restore(image, mask, channel_axis, axes, chosen, degradation, tile, jobs)
 
 
 @showing(SolvingKeywords)
@@ -99,6 +104,7 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     channel_axis: int | None = None,
+    axes: str | None = None,
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
@@ -112,7 +118,7 @@ def inpaint(
     >>> whole = inpaint(scratched, scratches).image
     """
     chosen = _without_kernel("inpaint", _settings(preset, settings))
-    return _restore(image, mask, channel_axis, chosen, GAPS, tile, jobs)
+    return _restore(image, mask, channel_axis, axes, chosen, GAPS, tile, jobs)
 
 
 def add_noise(
@@ -170,16 +176,24 @@ def _restore(
     image: ArrayLike,
     mask: ArrayLike | None,
     channel_axis: int | None,
+    axes: str | None,
     settings: Settings,
     degradation: Degradation,
     tile: int | None,
     jobs: int | None,
 ) -> Result:
-    argument = Argument.of(image, channel_axis, mask, inverted=bool(settings.invert_mask))
-    result = restore(argument.observation, settings, degradation, execution=_execution(tile, jobs))
+    execution = _execution(tile, jobs)
+    if axes is None:
+        argument = Argument.of(image, channel_axis, mask, inverted=bool(settings.invert_mask))
+        result = restore(argument.observation, settings, degradation, execution=execution)
+        result = replace(result, image=argument.like_input(result.image, result.filled))
+    elif channel_axis is None:
+        result = restore_stack(image, mask, axes, settings, degradation, execution)
+    else:
+        raise SettingsError("channel_axis: axes names the channels too, as C; drop one of the two")
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=3)
-    return replace(result, image=argument.like_input(result.image, result.filled))
+    return result
 
 
 def _without_kernel(function: str, settings: Settings) -> Settings:

@@ -3,6 +3,8 @@
 DESCRIPTIONS = {
     "strength": "Factor on the automatic smoothing.  [default: 1]",
     "refine": "Recover texture, with the elastica result as the guide.  [default: off]",
+    "pages": "Whether neighbouring pages of a stack help each other.  "
+    "[default: auto; apart if by hand]",
     "max_blur": "The longest blur to look for, in pixels.  [default: found from the image]",
     "roll": "How the kernel varies over the frame: auto, none or X,Y,RIGHT,DOWN.  "
     "[default: auto; none with a kernel]",

@@ -50,6 +50,7 @@ class DenoisingKeywords(SolvingKeywords, total=False):
     """With those that describe the noise."""
 
     strength: Number
+    pages: Literal["auto", "joint", "apart"] | None
     sigma: Number
     noise: Literal["auto", "gaussian", "poisson"] | None
     noise_model: Literal["measured", "uniform"] | None

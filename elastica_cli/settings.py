@@ -23,6 +23,7 @@ CHOICES = {
     "banding": ("auto", "remove", "keep"),
     "mosaic": ("auto", "bayer", "none"),
     "channel_order": ("likeness", "file"),
+    "pages": ("auto", "joint", "apart"),
     "bridges": ("far", "near"),
     "solver": ("fast", "splitting"),
     "stop_norm": ("rms", "l2", "max"),
@@ -35,7 +36,7 @@ SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
 RECORD_KEYS = ("chosen_sigma", "chosen_strength")
 NOISE_KEYS = (
     *("sigma", "noise", "noise_model", "outliers", "fireflies", "banding", "mosaic"),
-    *("channel_order", "strength", "safeguard", *RECORD_KEYS),
+    *("channel_order", "strength", "safeguard", "pages", *RECORD_KEYS),
 )
 GAP_KEYS = ("invert_mask", "grow", "no_data", "holes_only", "bridges")
 BLUR_KEYS = ("kernel", "max_blur", "roll", "amount")
@@ -83,6 +84,7 @@ class Settings:
     no_data: float | None = None
     holes_only: bool | None = None
     bridges: str | None = None
+    pages: str | None = None
     kernel: str | None = None
     max_blur: float | None = None
     roll: str | None = None
@@ -275,6 +277,7 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         or named.get("outliers", "keep") != "keep"
         or named.get("fireflies") == "remove"
         or named.get("safeguard")
+        or named.get("pages", "apart") != "apart"
     )
     for manual in [key for key in WEIGHTS if key in named] + ["solver"] * splitting:
         cause = "solver splitting" if manual == "solver" else manual

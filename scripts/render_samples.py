@@ -5,9 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.signal import fftconvolve
+from simulation import volumes
 
 import elastica_cli
 from elastica_cli.files.images import OutputOptions, picture_from_array, write_image
@@ -220,6 +223,17 @@ def scratches(shape: tuple[int, ...]) -> NDArray:
     return np.asarray(sheet)
 
 
+def save_stack() -> None:
+    """Cells under a wide-field microscope, in photons over a camera's offset, and its spread."""
+    random, spread = np.random.default_rng(0), volumes.point_spread((13, 17, 17))
+    light = fftconvolve(volumes.cells((40, 112, 144), random), spread, "valid").clip(0)
+    stack = (100 + random.poisson(600 * light)).astype(np.uint16)
+    for name, pages in (("cells.tif", stack), ("cells-psf.tif", spread.astype(np.float32))):
+        described = {"axes": "ZYX", "unit": "um", "spacing": 0.25}
+        options = {"imagej": True, "resolution": (10, 10), "compression": "zlib"}
+        tifffile.imwrite(FOLDER / name, pages, metadata=described, **options)
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     scenes = {"balls": balls(), "signs": signs(), "weave": weave()}
@@ -233,6 +247,7 @@ def main() -> None:
     mask = scratches(scenes["balls"].shape[:2])
     save("balls-scratched.png", np.where(mask[..., None], 1.0, to_fractions(scenes["balls"])))
     Image.fromarray(mask).save(FOLDER / "scratches.png")
+    save_stack()
 
 
 if __name__ == "__main__":

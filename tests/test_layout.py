@@ -20,6 +20,7 @@ FLOORS = [
     "commands",
     "keywords",
     "arrays",
+    "stacks",
     "api",
     "__main__",
     "__init__",

@@ -8,7 +8,8 @@ import click
 _GROUPS = {
     "Everyday": "output mask kernel max-blur blur gaussian poisson seed observed strength refine "
     "preset explain recursive overwrite help",
-    "Noise": "sigma noise outliers fireflies banding mosaic channel-order noise-model safeguard",
+    "Noise": "pages sigma noise outliers fireflies banding mosaic channel-order noise-model "
+    "safeguard",
     "Blur": "amount roll",
     "Gaps": "invert-mask grow no-data holes-only bridges",
     "Files": "format depth quality strip axes max-pixels",

@@ -148,7 +148,7 @@ max_pixels = _whole(
 axes = click.option(
     "--axes",
     metavar="LETTERS",
-    help="The axes of a .npy or FITS input, such as CYX, ZYX or TYXC.  [default: YX, YXC]",
+    help="The axes of a .npy, FITS or TIFF stack, such as ZYX or TYXC.  [default: YX, YXC]",
 )
 
 reading = together(axes, max_pixels)

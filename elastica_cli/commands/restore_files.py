@@ -26,6 +26,7 @@ restoring_options = shared.together(
 def restore_files(options: Mapping[str, Any], command: str) -> int:
     from elastica_cli.batch.tasks.restore import RestoreTask, check_one_preset_fits
     from elastica_cli.commands import running
+    from elastica_cli.files.kernels import voxel_of_kernel
 
     console = running.start(options)
     settings = setting_options.settings_of(options)
@@ -34,10 +35,12 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
         if command != "deblur" and key in settings.named():
             origin = f"--{key}" if options.get(key) else f"preset {options['preset']}: {key}"
             raise SettingsError(f"{origin} is for deblurring; use `elastica deblur`, or drop it")
+    blur = None if name == AUTO_KERNEL else running.given_kernel(settings, console)
     task = RestoreTask(
         running.image_io_of(options),
         replace(settings, kernel=None),
-        blur=None if name == AUTO_KERNEL else running.given_kernel(settings, console),
+        blur=blur,
+        kernel_voxel=voxel_of_kernel(str(name)) if blur is not None and blur.ndim == 3 else None,
         kernel_name=name,
         inpainting=command == "inpaint",
         explains=options["explain"],

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ElasticaError, SettingsError
+from elastica_cli.files.images.samples.geometry import Voxel
 from elastica_cli.files.text import decode_text, read_limited
 from elastica_cli.limits import MAX_KERNEL_FILE_BYTES, MAX_KERNEL_SIDE
 from elastica_cli.model.kernels import (
@@ -36,25 +37,33 @@ def kernel_to_use(
 ) -> tuple[NDArray, list[str]]:
     """Loaded, and mended where the settings allow, with a note on each change."""
     # Mending needs SciPy, whose import the other commands must not wait for.
-    from elastica_cli.model.psf import mend_psf
+    from elastica_cli.model.psf import mend_point_spread, mend_psf
 
-    kernel = load_kernel(given)
+    kernel = load_kernel(given, may_have_pages=True)
+    if kernel.ndim == 3:
+        return mend_point_spread(kernel)
     return mend_psf(kernel) if settings.measures_noise else (kernel, [])
 
 
-def load_kernel(kernel: str | os.PathLike | ArrayLike) -> NDArray:
-    """A normalised 2-D float64 kernel. Any fault is a `SettingsError` that names its source."""
+def load_kernel(kernel: str | os.PathLike | ArrayLike, *, may_have_pages: bool = False) -> NDArray:
+    """A normalised float64 kernel. Any fault is a `SettingsError` that names its source."""
+
+    def checked(weights: ArrayLike) -> NDArray:
+        if (normal := normalise_kernel(weights)).ndim == 3 and not may_have_pages:
+            raise SettingsError("the kernel must be a 2-D table; only deblur takes one with pages")
+        return normal
+
     if isinstance(kernel, str) and is_shape(kernel):
         return kernel_of_shape(kernel)
     if is_auto_kernel(kernel):
         raise SettingsError("kernel auto: only deblur estimates one; save it with --save-kernel")
     if not isinstance(kernel, str | os.PathLike):
-        return normalise_kernel(kernel)
+        return checked(kernel)
     path = Path(kernel)
     if not os.path.lexists(path):
         raise SettingsError(f"kernel {path}: no such file, and not one of {SHAPE_FORMS}")
     try:
-        return normalise_kernel(_read_weights(path))
+        return checked(_read_weights(path))
     except ElasticaError as error:
         raise SettingsError(f"kernel {path}: {str(error).removeprefix(f'{path}: ')}") from None
 
@@ -101,16 +110,30 @@ def _read_weights(path: Path) -> NDArray:
     ):
         return parse_kernel_text(decode_text(content))
     try:
-        picture = read_image(content, max_pixels=MAX_KERNEL_SIDE**2, name=str(path))
+        picture = read_image(content, name=str(path), max_pixels=MAX_KERNEL_FILE_BYTES // 2)
     except ElasticaError as error:
         if "--max-pixels" in str(error):
             raise SettingsError(f"the limit is {MAX_KERNEL_SIDE} pixels across") from None
         raise
-    page = picture.pages[0]
-    if len(picture.pages) > 1 or page.samples.shape[2] not in (1, 3):
-        raise SettingsError("a kernel must be one grey or RGB picture, or one 2-D array")
-    weights = page.samples.mean(axis=2, dtype=np.float64)
-    return weights if page.alpha is None or page.storage.premultiplied else weights * page.alpha
+    if picture.format == "npy" and picture.outlines[0].shape[2] not in (1, 3):
+        picture = read_image(content, name=str(path), axes="ZYX")
+    shapes = {outline.shape for outline in picture.outlines}
+    if len(shapes) > 1 or (shape := shapes.pop())[2] not in (1, 3):
+        raise SettingsError("a kernel must be one grey or RGB picture, or grey pages of one size")
+    check_kernel_side(max(len(picture.pages), *shape))
+    pages = []
+    for page in picture.pages:
+        weights = page.samples.mean(axis=2, dtype=np.float64)
+        is_plain = page.alpha is None or page.storage.premultiplied
+        pages.append(weights if is_plain else weights * page.alpha)
+    return np.array(pages) if len(pages) > 1 else pages[0]
+
+
+def voxel_of_kernel(name: str) -> Voxel | None:
+    """The voxel size that the file of a kernel with pages states."""
+    from elastica_cli.files.images import read_image
+
+    return read_image(Path(name)).voxel if Path(name).suffix.lower() != ".npy" else None
 
 
 def _lines_with_numbers(text: str) -> dict[int, str]:

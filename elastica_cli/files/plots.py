@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,23 +16,36 @@ from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.source import split_mosaic
 
 if TYPE_CHECKING:
-    from elastica_cli.files.images import Page
+    from elastica_cli.files.images import Page, Picture
     from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
     from elastica_cli.restore.result import Result
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 _LONGEST_SIDE = 1000
+# A section through a stack, before and after: pages × width × channels.
+SideView = tuple[NDArray, NDArray]
 
 
-def write_plot(path: Path, page: Page, result: Result, title: str) -> None:
+def side_view(picture: Picture, run: Sequence[int], rows: Mapping[int, NDArray]) -> SideView:
+    """From the middle row of each of these pages' results."""
+    given = (picture.pages[number].samples for number in run)
+    before = np.stack([to_fractions(samples[len(samples) // 2]) for samples in given])
+    return before, np.stack([rows[number] for number in run])
+
+
+def write_plot(
+    path: Path, page: Page, result: Result, title: str, side: SideView | None = None
+) -> None:
     """Draw the run in the format that the suffix of `path` names."""
     height, width = page.samples.shape[:2]
-    image_row = min(max(4 * height / width, 1.5), 5.5)
-    with drawing(path, figsize=(12.6, image_row + 4), layout="constrained") as figure:
-        rows = figure.add_gridspec(2, 1, height_ratios=(image_row + 0.4, 3.2))
-        above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    heights = [min(max(4 * height / width, 1.5), 5.5) + 0.4, *[2.6] * bool(side), 3.2]
+    with drawing(path, figsize=(12.6, sum(heights) + 0.4), layout="constrained") as figure:
+        rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+        above, *middle, below = (figure.add_subfigure(rows[n]) for n in range(len(heights)))
         _draw_images(above.subplots(1, 3), page, result)
+        if side:
+            _draw_side(middle[0].subplots(1, 2), side, page)
         curves = below.subplots(1, 2 + bool(result.noise) + (result.kernel is not None))
         _draw_curves(curves[:2], result)
         if result.noise:
@@ -67,6 +81,15 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
         axis.set_axis_off()
 
 
+def _draw_side(axes: Any, side: SideView, page: Page) -> None:
+    before, after = (as_rgb(np.nan_to_num(each), page.colour) for each in side)
+    low, high = display_range(after)
+    for axis, name, image in zip(axes, ("Input", "Result"), (before, after), strict=True):
+        axis.imshow(((image - low) / (high - low)).clip(0, 1), interpolation="none", aspect="auto")
+        axis.set_title(f"{name} from the side, through the middle row")
+        axis.set_axis_off()
+
+
 def _draw_noise(axis: Any, result: Result, noise: NoiseProfile) -> None:
     step = math.ceil(max(result.image.shape[:2]) / _LONGEST_SIDE)
     image = np.atleast_3d(result.image)
@@ -80,8 +103,11 @@ def _draw_noise(axis: Any, result: Result, noise: NoiseProfile) -> None:
 
 
 def _draw_kernel(axis: Any, kernel: NDArray, verdict: str | None) -> None:
+    size = "×".join(map(str, kernel.shape[::-1]))
+    if kernel.ndim == 3:
+        kernel, verdict = kernel[:, kernel.shape[1] // 2], "from the side"
     axis.imshow(kernel, cmap="gray", vmin=min(kernel.min(), 0), interpolation="nearest")
-    axis.set_title(f"Kernel: {kernel.shape[1]}×{kernel.shape[0]}" + f", {verdict}" * bool(verdict))
+    axis.set_title(f"Kernel: {size}" + f", {verdict}" * bool(verdict))
     axis.set_axis_off()
 
 

@@ -42,17 +42,17 @@ def kernel_of_shape(text: str) -> NDArray:
 
 
 def normalise_kernel(array: ArrayLike) -> NDArray:
-    """A new 2-D float64 array that sums to 1. A 1-D array is taken as one row."""
+    """A new float64 array that sums to 1: 2-D, or 3-D with pages. A 1-D array is one row."""
     try:
         weights = np.atleast_2d(np.asarray(array))
     except ValueError:
         raise SettingsError("the kernel's rows differ in length") from None
     if weights.dtype.kind not in "biuf":
         raise SettingsError(f"the kernel must hold real numbers, not {weights.dtype}")
-    if weights.ndim == 3 and weights.shape[2] == 1:
-        weights = weights[..., 0]
-    if weights.ndim != 2 or weights.size == 0:
-        raise SettingsError(f"the kernel must be a 2-D table, but its shape is {weights.shape}")
+    if weights.ndim == 3 and 1 in (len(weights), weights.shape[2]):
+        weights = weights[..., 0] if weights.shape[2] == 1 else weights[0]
+    if weights.ndim not in (2, 3) or weights.size == 0:
+        raise SettingsError(f"the kernel must be 2-D or 3-D, but its shape is {weights.shape}")
     check_kernel_side(max(weights.shape))
     weights = np.array(weights, np.float64, order="C")
     if not np.isfinite(weights).all():

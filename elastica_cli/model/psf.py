@@ -1,4 +1,4 @@
-"""Two common faults of a measured point-spread function, and their repair."""
+"""Common faults of a measured point-spread function, and their repair."""
 
 from __future__ import annotations
 
@@ -13,6 +13,9 @@ from elastica_cli.model.kernels import normalise_kernel
 # Smaller tables are typed, not measured, and have too few samples to show a background.
 _LEAST_SIDE, _LEAST_SAMPLES = 7, 81
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+# Within this share of the highest value lies the peak. So much of the light may be trimmed, and a
+# point spread reaches no further than this in depth, down and along.
+_PLATEAU, _NEGLIGIBLE, _MOST_REACH = 0.02, 0.001, (32, 64, 64)
 _NEIGHBOURS = np.ones((3, 3))
 
 
@@ -38,12 +41,52 @@ def mend_psf(kernel: NDArray) -> tuple[NDArray, list[str]]:
     return (mended if notes else kernel), notes
 
 
-def _without_pedestal(kernel: NDArray) -> NDArray | None:
-    """None unless the outer half is level and above zero. A blur's own wings keep falling."""
-    if kernel.size < _LEAST_SAMPLES:
+def mend_point_spread(kernel: NDArray) -> tuple[NDArray, list[str]]:
+    """Like `mend_psf`, for one with pages. It is also centred on its peak, and trimmed."""
+    notes, shape = [], np.array(kernel.shape)
+    smooth = ndimage.gaussian_filter(kernel, 1, mode="wrap")
+    peak = np.argwhere(smooth >= (1 - _PLATEAU) * smooth.max())
+    if smooth[0, 0, 0] == smooth.max() and kernel[-1, -1, -1] > kernel[*shape // 2]:
+        notes.append("the kernel had its origin in the corner, and was moved to the centre")
+        kernel, peak = np.fft.fftshift(kernel), shape[None] // 2
+    centre = peak.mean(axis=0).round().astype(int)
+    if np.abs(centre - shape // 2).max() <= 1 and kernel[*shape // 2] > kernel.max() / 2:
+        centre = shape // 2
+    if (lowered := _without_pedestal(kernel, centre)) is not None:
+        share = 1 - lowered.sum()
+        notes.append(f"the kernel sat on a pedestal, {share:.0%} of its sum, which was removed")
+        kernel = lowered
+    if (centre != shape // 2).any():
+        offsets = ", ".join(f"{offset:+d}" for offset in (centre - shape // 2)[::-1])
+        notes.append(f"the kernel's peak lay at {offsets} from its middle, and was centred")
+    reach = np.array([_reach(kernel, axis, at) for axis, at in enumerate(centre)])
+    kept = np.minimum(reach, _MOST_REACH)
+    box = tuple(slice(at, at + 2 * radius + 1) for at, radius in zip(centre, kept, strict=True))
+    trimmed = np.pad(kernel, np.c_[kept, kept])[box]
+    if (kept < reach).any():
+        size, lost = "x".join(map(str, trimmed.shape[::-1])), 1 - trimmed.sum() / kernel.sum()
+        notes.append(f"the kernel was cut to {size} voxels, which leaves out {lost:.1%} of it")
+    return trimmed / trimmed.sum(), notes
+
+
+def _reach(kernel: NDArray, axis: int, centre: int) -> int:
+    """How far from the centre lies all but a negligible share of the light."""
+    profile = np.abs(kernel.sum(axis=tuple(other for other in range(3) if other != axis)))
+    by_distance = np.cumsum(np.bincount(np.abs(np.arange(len(profile)) - centre), profile))
+    return int(np.argmax(by_distance >= (1 - _NEGLIGIBLE) * by_distance[-1]))
+
+
+def _without_pedestal(kernel: NDArray, centre: NDArray | None = None) -> NDArray | None:
+    """None unless the outer half is level and above zero. A blur's own wings keep falling.
+
+    Of a kernel with pages, the one through its `centre` is asked, where the light is narrowest.
+    """
+    page = kernel if centre is None else kernel[centre[0]]
+    if page.size < _LEAST_SAMPLES or min(page.shape) < _LEAST_SIDE:
         return None
-    down, across = np.meshgrid(*(np.linspace(-1, 1, side) for side in kernel.shape), indexing="ij")
-    by_distance = kernel.ravel()[np.argsort(np.hypot(down, across), axis=None, kind="stable")]
+    middle = (np.array(page.shape) - 1) / 2
+    offsets = (np.indices(page.shape).T - (middle if centre is None else centre[1:])) / middle
+    by_distance = page.ravel()[np.argsort(np.hypot(*offsets.T), axis=None, kind="stable")]
     *_, near, far = np.array_split(by_distance, 4)
     level = float(np.median(far))
     noise = float(np.median(np.abs(far - level))) / _MEDIAN_OF_ABSOLUTE_NORMAL
@@ -55,7 +98,9 @@ def _without_pedestal(kernel: NDArray) -> NDArray | None:
         return None
     # Clipped at zero, the background's noise would be a pedestal again.
     lowered = kernel - level
-    above = ndimage.uniform_filter(lowered, 3, mode="wrap") > max(1.5 * noise, 1e-9 * height)
+    above = ndimage.uniform_filter(lowered, 3, mode="wrap") > max(
+        4.5 * noise / 3 ** (kernel.ndim / 2), 1e-9 * height
+    )
     return lowered.clip(0) * above
 
 

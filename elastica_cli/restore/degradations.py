@@ -24,6 +24,8 @@ class Degradation:
     tolerance_factor: float = 1.0
     # The known samples are exact: no noise is measured, and they come back as they are.
     keeps_known: bool = False
+    # A kernel with pages, which blurs a stack as a whole.
+    point_spread: NDArray | None = field(default=None, compare=False)
 
 
 NOISE = Degradation("denoise", {"alpha": 0.01, "beta": 0.005, "eta": 1.0})
@@ -36,6 +38,8 @@ UNKNOWN_BLUR = Degradation(
 
 def blurring(kernel: NDArray) -> Degradation:
     """For a normalised kernel."""
+    if kernel.ndim == 3:
+        return replace(UNKNOWN_BLUR, operator=Blur(kernel.sum(axis=0)), point_spread=kernel)
     return replace(UNKNOWN_BLUR, operator=Blur(kernel))
 
 

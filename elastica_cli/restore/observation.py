@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import size_in_words
 from elastica_cli.restore.source import Source, checked_samples, not_finite
+
+
+class Place(NamedTuple):
+    """Where a page lies in its file: its depth, its time, and whatever else tells it apart."""
+
+    z: int
+    t: int
+    series: Hashable = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,11 +28,20 @@ from elastica_cli.restore.plan.questions import (
 )
 from elastica_cli.restore.plan.steps import Plan
 from elastica_cli.restore.result import Result
-from elastica_cli.restore.tiles.runner import joined, run_in_tiles
+from elastica_cli.restore.source import ALL
+from elastica_cli.restore.stages.mending import Mend
+from elastica_cli.restore.stages.stage import Piece
+from elastica_cli.restore.tiles.grid import whole
+from elastica_cli.restore.tiles.runner import Log, joined, run_in_tiles
 from elastica_cli.settings import Settings
+from elastica_cli.solvers.threads import Workers
 
 # The blur's estimate looks at no more pixels than these, and takes twice as long as their solve.
 _ESTIMATED_PIXELS, _ESTIMATE_COST = 2**20, 2
+ONE_PICTURE = (
+    "the kernel has pages, but this is a single picture; give a 2-D kernel, or name the axes of "
+    "a stack with --axes"
+)
 
 
 def restore(
@@ -41,12 +50,22 @@ def restore(
     degradation: Degradation = NOISE,
     *,
     execution: Execution | None = None,
-    stack: Stack | None = None,
 ) -> Result:
-    """`stack` holds all pages, with their gaps `marked`, if the image is one of several."""
+    """A single picture. `series.py` restores a stack."""
     observation = marked(Observation.of(image), settings, inpainting=degradation.keeps_known)
-    execution = execution or Execution()
-    stack, share = stack or Stack(1, lambda _: observation), 0.0
+    stack = Stack(1, lambda _: observation)
+    return restore_page(observation, settings, degradation, execution or Execution(), stack)
+
+
+def restore_page(
+    observation: Observation,
+    settings: Settings,
+    degradation: Degradation,
+    execution: Execution,
+    stack: Stack,
+) -> Result:
+    """One of the stack's pages, whose gaps are `marked`."""
+    share = 0.0
     if degradation is UNKNOWN_BLUR and stack.blur is None:
         pixels = math.prod(observation.source.shape)
         work = _ESTIMATE_COST * min(pixels, _ESTIMATED_PIXELS)
@@ -67,6 +86,8 @@ def make_plan(
     execution: Execution,
     stack: Stack,
 ) -> Plan:
+    if degradation.point_spread is not None:
+        raise SettingsError(ONE_PICTURE)
     check_sigma(settings, observation)
     ask = partial(
         questions_for, is_mosaic=observation.is_mosaic and min(observation.source.shape) > 1
@@ -103,8 +124,30 @@ def run(plan: Plan, observation: Observation, execution: Execution) -> Result:
     ]
     for step in plan.steps:
         image = step.stage.finish(image, observation)
-    seconds, filled = time.perf_counter() - started, observation.gaps[0]
+    seconds = time.perf_counter() - started
     log = joined(logs, [len(group) for group in groups], plan.solve.stopping.norm, seconds)
+    share = max(each.suspect_pixels for each in logs) / math.prod(source.shape)
+    return replace(result_of(image, observation, plan, log, seconds), suspect_share=share)
+
+
+def mended(plan: Plan, observation: Observation) -> NDArray:
+    """The C×H×W samples as the plan's first stages leave them."""
+    source = observation.source
+    planes, tile = source.read(ALL, ALL, source.precision), whole(source.shape)
+    for group in map(list, plan.groups):
+        if stages := [each for each in plan.stages_for(tuple(group)) if isinstance(each, Mend)]:
+            problem = plan.solve.problem(source, tile, group)
+            piece = Piece(tile, source.shape, len(group), Workers(), problem.observed, problem)
+            for stage in stages:
+                stage.apply(piece)
+            planes[group] = piece.samples
+    return planes
+
+
+def result_of(
+    image: NDArray, observation: Observation, plan: Plan, log: Log, seconds: float
+) -> Result:
+    filled = observation.gaps[0]
     return Result(
         image if observation.samples.ndim == 3 else image[..., 0],
         tuple(log.history),
@@ -115,5 +158,4 @@ def run(plan: Plan, observation: Observation, execution: Execution) -> Result:
         filled=filled,
         filled_share=0.0 if filled is None else float(filled.mean()),
         plan=plan.record(),
-        suspect_share=max(each.suspect_pixels for each in logs) / math.prod(source.shape),
     )

@@ -8,10 +8,6 @@ from scipy import ndimage
 
 from elastica_cli import deblur, denoise
 from elastica_cli.model.samples import from_fractions
-from elastica_cli.restore.diagnose.stack import Stack
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.pipeline import restore
-from elastica_cli.settings import Settings
 
 # Every example has its own seed, so there is nothing to shrink.
 few = settings(max_examples=12, phases=[Phase.generate])
@@ -66,8 +62,7 @@ def assert_same(first, second, share=0.03):
 
 
 def restored_pages(pages):
-    stack = Stack(len(pages), lambda number: Observation(pages[number]))
-    return np.array([restore(page, Settings(), stack=stack).image for page in pages])
+    return denoise(pages, axes="ZYXC"[: np.ndim(pages)], pages="apart").image
 
 
 @few

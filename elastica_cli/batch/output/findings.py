@@ -11,12 +11,19 @@ from elastica_cli.restore.plan.findings import BLUR_NAMES
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import Settings
 
+_MOST_LINES = 4
+
 
 def findings(results: Sequence[Result], settings: Settings) -> Iterator[str]:
     """A line for each run of pages of which the same is to be said."""
     if blur := _blur_finding(results[0], settings):
         yield blur
-    for pages, line in _runs([_finding(result, settings) for result in results]):
+    lines = list(_runs([_finding(result, settings) for result in results]))
+    if len(lines) > _MOST_LINES:
+        noisiest = max(results, key=lambda result: result.noise.sigma if result.noise else 0)
+        pages = f"the {len(results)} pages differ, and --explain lists them; in one"
+        lines = [(pages, _finding(noisiest, settings))]
+    for pages, line in lines:
         if line:
             yield f"{pages}: {line}" if pages else line
 

@@ -48,8 +48,9 @@ class ImageIO:
         if job.output is not None or job.to_stdout:
             check_writable(picture, self._options(job, picture))
         has_partner = job.reference or job.observed
-        if self.axes and not has_partner and not FORMATS[picture.format].holds("axes"):
-            note = "--axes is for .npy and FITS files, and has no effect here"
+        is_used = picture.places or FORMATS[picture.format].holds("axes")
+        if self.axes and not (has_partner or is_used):
+            note = "--axes is for .npy and FITS files and stacks, and has no effect here"
             return replace(picture, notes=(*picture.notes, note))
         return picture
 

@@ -22,18 +22,21 @@ from elastica_cli.batch.output.records import (
 from elastica_cli.batch.tasks.image_io import ImageIO
 from elastica_cli.errors import SettingsError
 from elastica_cli.files.images import Page, Picture
+from elastica_cli.files.images.samples.geometry import Voxel
+from elastica_cli.files.images.samples.hyperstack import in_file_order
 from elastica_cli.files.kernel_writing import write_kernel
 from elastica_cli.files.logs import write_log
 from elastica_cli.files.masks import made_opaque
-from elastica_cli.files.plots import write_plot
+from elastica_cli.files.plots import side_view, write_plot
 from elastica_cli.files.presets import write_preset
 from elastica_cli.restore.degradations import GAPS, UNKNOWN_BLUR, Degradation, blurring_or_noise
 from elastica_cli.restore.diagnose.stack import Stack
-from elastica_cli.restore.execution import Execution, part_of
+from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.marking import marked
 from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.pipeline import make_plan, restore
+from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
+from elastica_cli.restore.series import Series
 from elastica_cli.restore.source import checked_samples
 from elastica_cli.settings import AUTO_KERNEL, Settings
 
@@ -49,6 +52,7 @@ class RestoreTask:
     blur: NDArray | None = None
     kernel_name: str | None = None
     """The shape or file as it was given, for the record. `auto` asks for an estimate."""
+    kernel_voxel: Voxel | None = None
     inpainting: bool = False
     explains: bool = False
     only_plans: bool = False
@@ -71,31 +75,35 @@ class RestoreTask:
             inverted = bool(self.settings.invert_mask)
             masks = self.image_io.read_masks(job.mask, picture, inverted=inverted)
 
-        def given(number: int) -> Observation:
-            return observation_of(picture.pages[number], None if masks is None else masks[number])
-
         def page(number: int) -> Observation:
-            return marked(given(number), self.settings, inpainting=self.inpainting)
+            given = observation_of(picture.pages[number], None if masks is None else masks[number])
+            return marked(given, self.settings, inpainting=self.inpainting)
 
-        stack, parts = Stack(count, page), [part_of(execution, n, count) for n in range(count)]
+        stack = Stack(count, page, [outline[:2] for outline in picture.outlines])
+        series = Series(stack, picture.places, self.settings, degradation)
+        order, folder = (tuple(series.order),), job.output and _nearest_folder(job.output)
         if self.only_plans:
-            plans = [
-                make_plan(page(number), self.settings, degradation, part, stack).record()
-                for number, part in enumerate(parts)
-            ]
+            records = (plan.record() for plan in series.plans(execution))
+            plans = list(in_file_order(records, order, None))
             record = file_record([{"plan": plan} for plan in plans])
             outcome = Outcome("planned", record, explanation=tuple(explanation(plans)))
         else:
-            results = (
-                restore(given(number), self.settings, degradation, execution=part, stack=stack)
-                for number, part in enumerate(parts)
-            )
+            results = in_file_order(series.results(execution), order, folder)
             fills = self.inpainting or masks is not None
             shown = made_opaque(picture, lambda number: page(number).gaps[0]) if fills else picture
-            outcome, _ = self.deliver(job, shown, results, references)
+            advice = series.advice
+            outcome, _ = self.deliver(job, shown, results, references, series.runs[0].pages)
+            outcome = replace(outcome, findings=(*outcome.findings, *filter(None, [advice])))
         lines, doubts = ((), ()) if masks is None else (masks.lines, tuple(masks.warnings))
-        warnings = (*picture.notes, *doubts, *outcome.warnings)
+        warnings = (*picture.notes, *doubts, *self._voxel_warnings(picture), *outcome.warnings)
         return replace(outcome, findings=(*lines, *outcome.findings), warnings=warnings)
+
+    def _voxel_warnings(self, picture: Picture) -> Iterator[str]:
+        if picture.voxel and self.kernel_voxel and picture.voxel.differs_from(self.kernel_voxel):
+            yield (
+                f"its voxel size is {picture.voxel}, but the kernel's is {self.kernel_voxel}; "
+                "resample the kernel, or the result will be wrong"
+            )
 
     def restore_page(self, page: Page, execution: Execution) -> Result:
         return restore(observation_of(page), self.settings, self.degradation, execution=execution)
@@ -106,28 +114,34 @@ class RestoreTask:
         picture: Picture,
         solved: Iterable[Result],
         references: Sequence[NDArray | None],
+        run: Sequence[int] = (),
     ) -> tuple[Outcome, list[Result]]:
         """Write the job's files, each page as it is solved, and say how it went.
 
-        Of the results that are returned, only the first still has its image.
+        Of the results that are returned, only the first still has its image. A plot shows the
+        pages of the `run` from the side.
         """
         results: list[Result] = []
         records: list[Record] = []
+        rows: dict[int, NDArray] = {}
 
         def images() -> Iterator[NDArray]:
-            for result, reference in zip(solved, references, strict=True):
+            for number, (result, reference) in enumerate(zip(solved, references, strict=True)):
+                if job.plot is not None and len(run) > 1 and number in run:
+                    rows[number] = np.atleast_3d(result.image)[len(result.image) // 2].copy()
                 records.append(self._record(result, reference))
                 results.append(
                     replace(result, image=np.empty(0), filled=None) if results else result
                 )
                 yield result.image
 
-        losses = self.image_io.write(
-            job,
-            picture,
-            images(),
-            lambda: self._write_side_files(job, picture, results, file_record(records)),
-        )
+        def write_side_files() -> None:
+            self._write_side_files(job, results, file_record(records))
+            if job.plot is not None:
+                side = side_view(picture, run, rows) if rows else None
+                write_plot(job.plot, picture.pages[0], results[0], job.title(len(results)), side)
+
+        losses = self.image_io.write(job, picture, images(), write_side_files)
         if self.inpainting and self.image_io.is_lossy(job, picture):
             losses.append(
                 "lossy coding changes the whole picture a little; a PNG keeps the rest exactly"
@@ -156,9 +170,7 @@ class RestoreTask:
             "settings": result.settings | kernel,
         }
 
-    def _write_side_files(
-        self, job: Job, picture: Picture, results: Sequence[Result], record: Record
-    ) -> None:
+    def _write_side_files(self, job: Job, results: Sequence[Result], record: Record) -> None:
         if job.preset is not None:
             if "settings" not in record:
                 raise SettingsError("--save-preset: the pages resolved to different settings")
@@ -169,10 +181,12 @@ class RestoreTask:
         for path in (job.kernel, job.preset_kernel):
             if path is not None and results[0].kernel is not None:
                 write_kernel(path, results[0].kernel)
-        if job.plot is not None:
-            write_plot(job.plot, picture.pages[0], results[0], job.title(len(results)))
         if job.log is not None:
             write_log(job.log, [result.history for result in results])
+
+
+def _nearest_folder(path: Path) -> Path | None:
+    return next((folder for folder in path.parents if folder.is_dir()), None)
 
 
 def observation_of(page: Page, mask: NDArray | None = None) -> Observation:

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.lazy_sequence import kinds_of
 from elastica_cli.files.images.metadata.record import Metadata
+from elastica_cli.files.images.samples.geometry import Voxel
 from elastica_cli.files.images.samples.stored_array import Axes
 from elastica_cli.model.samples import equal_to
+from elastica_cli.restore.observation import Place
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
@@ -124,6 +126,9 @@ class Picture:
     layout: Layout | None = None
     # The file is also closed when the pages are no longer referred to.
     close: Callable[[], object] = lambda: None
+    # Where each page lies, if the file names its axes.
+    places: Sequence[Place] | None = None
+    voxel: Voxel | None = None
 
     @property
     def metadata(self) -> Metadata:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +20,10 @@ from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
 from elastica_cli.files.images.metadata.exif import JPEG_PREFIX, exif_resolution
 from elastica_cli.files.images.metadata.orientation import upright
 from elastica_cli.files.images.picture import Page, Picture
+from elastica_cli.files.images.samples.geometry import places_along
 from elastica_cli.files.images.samples.hyperstack import gathered
 from elastica_cli.limits import MAX_PIXELS
+from elastica_cli.restore.observation import Place
 
 
 def read_image(
@@ -58,11 +60,25 @@ def read_image(
 
         planes = LazySequence(load, kinds_of(stored.pages))
         pages = gathered(planes, stored.layout) if stored.layout else planes
+        stored = replace(stored, format=format, places=_places(stored, len(pages), axes))
         if not isinstance(stored.pages, LazySequence):
-            return Picture(tuple(pages), format, tuple(dict.fromkeys(notes)), stored.layout)
+            return replace(stored, pages=tuple(pages), notes=tuple(dict.fromkeys(notes)))
         pages[0]  # A file that cannot be decoded at all is refused here.
         close = weakref.finalize(pages, opened.pop_all().close)
-        return Picture(pages, format, tuple(dict.fromkeys(notes)), stored.layout, close)
+        return replace(stored, pages=pages, notes=tuple(dict.fromkeys(notes)), close=close)
+
+
+def _places(stored: Picture, count: int, axes: str | None) -> Sequence[Place] | None:
+    """Of the gathered pages. Where `axes` has Z or T alone, it names the pages of any file."""
+    letters = "".join(letter for letter in axes or "" if letter in "ZT")
+    if stored.places is None or stored.layout is None:
+        places = stored.places
+    else:
+        places = [stored.places[numbers[0]] for numbers in stored.layout]
+    is_one_line = places is None or len({place.series for place in places}) == 1
+    if len(letters) == 1 and is_one_line and not any(p.z and p.t for p in places or ()):
+        return places_along(letters, [count])
+    return places
 
 
 def _open(source: Path | bytes) -> BinaryIO:

@@ -45,6 +45,7 @@ def questions_for(
         )
     fireflies = removes_fireflies(settings)
     asks = settings.refine or settings.noise or settings.sigma or settings.safeguard or fireflies
+    asks = asks or settings.pages in ("auto", "joint")
     form = None
     if settings.measures_noise or not by_hand or asks or outliers is not False:
         # Weights by hand refer to the image as it is, unless stabilising was asked for.

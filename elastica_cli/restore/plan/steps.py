@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
+from elastica_cli.restore.stages.mosaic import SplitMosaic
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stage import Stage
 
@@ -40,6 +41,10 @@ class Plan:
     def solve(self) -> Solve:
         """The first group's. All have the same operator."""
         return next(step.stage for step in self.steps if isinstance(step.stage, Solve))
+
+    @property
+    def is_mosaic(self) -> bool:
+        return any(isinstance(step.stage, SplitMosaic) for step in self.steps)
 
     @property
     def groups(self) -> list[tuple[int, ...]]:

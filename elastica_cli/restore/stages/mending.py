@@ -11,8 +11,12 @@ from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.stages.stage import Piece, Stage
 
 
+class Mend(Stage):
+    """Changes the samples themselves, for every stage that follows."""
+
+
 @dataclass(frozen=True, eq=False)
-class RemoveBanding(Stage):
+class RemoveBanding(Mend):
     """Subtracts each line's offset, except from clipped samples, which never had one."""
 
     # C×H, C×W and C×2.
@@ -29,7 +33,7 @@ class RemoveBanding(Stage):
 
 
 @dataclass(frozen=True)
-class RemoveOutliers(Stage):
+class RemoveOutliers(Mend):
     """Replaces hot, dead and salt-and-pepper samples."""
 
     outliers: Outliers
@@ -40,7 +44,7 @@ class RemoveOutliers(Stage):
 
 
 @dataclass(frozen=True)
-class RemoveFireflies(Stage):
+class RemoveFireflies(Mend):
     """Replaces bright specks that are narrower than a lens would make them."""
 
     outliers: Outliers

@@ -45,7 +45,9 @@ def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Pictu
             "if it is not H×W×C, say so with --axes CYX or --axes ZYX"
         )
     pages = LazySequence(load, [None] * axes.pages)
-    return Picture(pages if len(pages) > 1 else tuple(pages), "npy", tuple(notes))
+    return Picture(
+        pages if len(pages) > 1 else tuple(pages), "npy", tuple(notes), places=axes.places
+    )
 
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
+from elastica_cli.files.images.lazy_sequence import Item, LazySequence, kinds_of
 from elastica_cli.files.images.picture import Layout, Page, Picture
 
 
@@ -45,7 +45,7 @@ def parted(page: Page, result: NDArray) -> Iterator[tuple[Page, NDArray]]:
         yield replace(page, samples=page.samples[own], metadata=metadata, planes=()), result[own]
 
 
-def in_file_order(planes: Iterable[Page], layout: Layout, folder: Path | None) -> Iterator[Page]:
+def in_file_order(planes: Iterable[Item], layout: Layout, folder: Path | None) -> Iterator[Item]:
     """Planes that come before their turn wait on the disk, as they may be most of the stack."""
     waiting: dict[int, int] = {}
     turn, spool = 0, None

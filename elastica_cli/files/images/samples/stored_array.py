@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
+from elastica_cli.files.images.samples.geometry import places_along
+from elastica_cli.restore.observation import Place
 
 
 class Axes(NamedTuple):
@@ -23,6 +25,11 @@ class Axes(NamedTuple):
     @property
     def pages(self) -> int:
         return math.prod(self._page_sizes())
+
+    @property
+    def places(self) -> tuple[Place, ...] | None:
+        letters = "".join(axis for axis in self.letters if axis not in "YXC")
+        return places_along(letters, self._page_sizes())
 
     def size(self, letter: str) -> int:
         return self.shape[self.letters.index(letter)] if letter in self.letters else 1

@@ -76,7 +76,9 @@ def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Pictu
 
     if len(images) > 1:
         notes.append(f"only the first of its {len(images)} images was processed")
-    return Picture(LazySequence(load, [None] * axes.pages), "fits", tuple(notes))
+    return Picture(
+        LazySequence(load, [None] * axes.pages), "fits", tuple(notes), places=axes.places
+    )
 
 
 def _as_extension(header: Any) -> Any:
@@ -95,7 +97,8 @@ def _letters(header: Any, shape: tuple[int, ...]) -> str:
     """Three planes are colour, unless the header calls their axis something else."""
     third = str(header.get("CTYPE3") or "RGB").strip().upper()
     colour = shape[-3:-2] == (3,) and third.startswith(("RGB", "COLO"))
-    return ("CYX" if colour else "YX").rjust(len(shape), "Z")
+    is_time = len(shape) > 2 and third.startswith(("TIME", "UTC", "MJD", "TAI"))
+    return ("CYX" if colour else "TYX" if is_time else "YX").rjust(len(shape), "Z")
 
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:

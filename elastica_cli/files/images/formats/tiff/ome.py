@@ -10,13 +10,15 @@ from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
 from elastica_cli.files.images.catalogue import OutputOptions
-from elastica_cli.files.images.picture import Layout
+from elastica_cli.files.images.formats.tiff.arrangement import Arrangement
+from elastica_cli.files.images.samples.geometry import Voxel, micrometres
 from elastica_cli.limits import MAX_PAGES
+from elastica_cli.restore.observation import Place
 
 _TYPES = {"float32": "float", "float64": "double"}
 _DAMAGED = (ExpatError, ValueError, LookupError, AttributeError, ZeroDivisionError)
 
-Place = dict[str, int]  # A plane's C, Z and T
+Indices = dict[str, int]  # A plane's C, Z and T
 
 
 class _Set(NamedTuple):
@@ -28,7 +30,7 @@ class _Set(NamedTuple):
     def holds(self, entry: Any) -> bool:
         return all(_text(link) == self.own for link in _children(entry, "UUID"))
 
-    def planes(self, pixels: Any, count: int) -> dict[int, Place]:
+    def planes(self, pixels: Any, count: int) -> dict[int, Indices]:
         """The planes of an image that lie in this file, by their directory."""
         sizes = {axis: int(pixels.getAttribute(f"Size{axis}")) for axis in "CZT"}
         for channel in _children(pixels, "Channel")[:1]:
@@ -46,19 +48,24 @@ class _Set(NamedTuple):
         return found
 
 
-def layout_of(xml: bytes, count: int) -> Layout | None:
-    """The planes that differ only in C, of a file with `count` planes."""
+def arrangement_of(xml: bytes, count: int) -> Arrangement:
+    """Of a file with `count` planes."""
     groups: dict[object, list[tuple[int, int]]] = {}
+    places = {}
     try:
         files = _parsed(xml)
-        for image, pixels in enumerate(_all(files.root, "Pixels")):
-            for number, place in files.planes(pixels, count).items():
-                groups.setdefault((image, place["Z"], place["T"]), []).append((place["C"], number))
+        for image, pixels in enumerate(every := _all(files.root, "Pixels")):
+            for number, at in files.planes(pixels, count).items():
+                groups.setdefault((image, at["Z"], at["T"]), []).append((at["C"], number))
+                places[number] = Place(at["Z"], at["T"], (image, at["C"]))
+        stated, names = every[0].getAttribute, [f"PhysicalSize{axis}" for axis in "XYZ"]
+        voxel = Voxel(*(micrometres(stated(n), stated(f"{n}Unit") or "um") for n in names))
     except _DAMAGED:
-        return None
+        return None, None, None
     layout = sorted(tuple(number for _, number in sorted(group)) for group in groups.values())
-    complete = sorted(number for numbers in layout for number in numbers) == list(range(count))
-    return tuple(layout) if complete else None
+    if sorted(number for numbers in layout for number in numbers) != list(range(count)):
+        return None, None, voxel
+    return tuple(layout), tuple(places[number] for number in range(count)), voxel
 
 
 def rewritten(xml: bytes, dtype: str, options: OutputOptions) -> tuple[bytes | None, list[str]]:
@@ -127,7 +134,7 @@ def _keep_own_planes(files: _Set) -> None:
         _remove(pixels.parentNode)
 
 
-def _shrink(pixels: Any, planes: dict[int, Place]) -> None:
+def _shrink(pixels: Any, planes: dict[int, Indices]) -> None:
     kept = {axis: sorted({place[axis] for place in planes.values()}) for axis in "CZT"}
     if math.prod(map(len, kept.values())) != len(planes):
         raise ValueError("the planes of this file are no stack by themselves")
@@ -155,7 +162,9 @@ def _shrink(pixels: Any, planes: dict[int, Place]) -> None:
             _remove(plane)
 
 
-def _renumbered(place: Place, kept: dict[str, list[int]], prefix: str) -> Iterator[tuple[str, int]]:
+def _renumbered(
+    place: Indices, kept: dict[str, list[int]], prefix: str
+) -> Iterator[tuple[str, int]]:
     return ((prefix + axis, kept[axis].index(place[axis])) for axis in kept)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Hashable
 from dataclasses import replace
@@ -17,6 +16,7 @@ from tifffile import PHOTOMETRIC
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.catalogue import ADVICE
 from elastica_cli.files.images.codecs import THREADS
+from elastica_cli.files.images.formats.tiff.arrangement import arrangement_of
 from elastica_cli.files.images.formats.tiff.gaps import masks_by_page, with_lerc_gaps
 from elastica_cli.files.images.formats.tiff.pixels import (
     COLOURS,
@@ -24,14 +24,13 @@ from elastica_cli.files.images.formats.tiff.pixels import (
     page_of,
     stated_no_data,
 )
-from elastica_cli.files.images.formats.tiff.tags import NO_DATA, STORAGE_TAGS, is_ome, metadata_of
+from elastica_cli.files.images.formats.tiff.tags import NO_DATA, STORAGE_TAGS, metadata_of
 from elastica_cli.files.images.lazy_sequence import LazySequence
 from elastica_cli.files.images.metadata.ifd import Dialect, DirectoryReader
 from elastica_cli.files.images.metadata.orientation import stated_orientation
 from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.picture import Layout, Page, Picture
 from elastica_cli.files.images.refusals import CUT_OFF, check_size, check_stack, too_many_pixels
-from elastica_cli.files.images.samples.hyperstack import layout_of_axes
 from elastica_cli.files.images.samples.missing import as_sample
 from elastica_cli.limits import MAX_CHANNELS
 
@@ -99,10 +98,12 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     stack = planes[0].metadata.stack
     if stack and NO_DATA in stored[0].tags:
         no_data = load(0).no_data
-    layout = _layout(file, stack, len(planes)) if stack else None
+    layout, places, voxel = arrangement_of(file, planes[0].metadata, len(planes))
     if not layout or not _can_gather(layout, planes, kinds):
         layout = None
-    return Picture(LazySequence(load, kinds), "tiff", tuple(notes), layout)
+    return Picture(
+        LazySequence(load, kinds), "tiff", tuple(notes), layout, places=places, voxel=voxel
+    )
 
 
 def _can_gather(layout: Layout, planes: list[_Plane], kinds: list[Hashable]) -> bool:
@@ -196,23 +197,3 @@ def _planes(
 
     blocks = LazySequence(block, range(count))
     return LazySequence(lambda index: blocks[index // depth][index % depth], range(count * depth))
-
-
-def _layout(file: tifffile.TiffFile, stack: bytes, count: int) -> Layout | None:
-    """Which planes are the channels of one page, by the description of the stack."""
-    if is_ome(stack):
-        from elastica_cli.files.images.formats.tiff import ome
-
-        return ome.layout_of(stack, count)
-    try:
-        if stack.startswith(b"{"):
-            stated = json.loads(stack)
-            axes, sizes = stated["axes"][:-2], stated["shape"][:-2]
-        else:
-            stated = file.imagej_metadata or {}
-            axes = stated.get("order", "czt").upper()[::-1]
-            names = {"C": "channels", "Z": "slices", "T": "frames"}
-            sizes = [stated.get(names[axis], 1) for axis in axes]
-        return layout_of_axes(axes, sizes) if math.prod(sizes) == count else None
-    except (ValueError, LookupError, TypeError, AttributeError):  # It names no channels.
-        return None
