@@ -97,7 +97,7 @@ def with_events(layers: Iterator[Layer], covariances: NDArray) -> Iterator[Layer
 
     marked = (events(*three) for three in _with_neighbours(layers))
     for three in _with_neighbours(marked):
-        layer, found = three[1][0], sum(each[1] for each in three if each)
+        layer, found = three[1][0], np.sum([each[1] for each in three if each], axis=0)
         estimate = layer.estimate.copy()
         for plane, noisy, places in zip(estimate, layer.noisy, found, strict=True):
             if places.any():

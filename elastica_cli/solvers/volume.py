@@ -184,12 +184,14 @@ def _curvature_terms(slopes: NDArray) -> tuple[NDArray, NDArray, NDArray]:
 
 
 def _shrinkage(squared: NDArray, penalty: float) -> NDArray:
-    """The factor of the prox of √(1 + s²)/ρ: Huber's, improved by a step of Newton's method."""
+    """The factor of the prox of √(1 + s²)/ρ: Huber's, improved by Newton's method."""
     length = np.sqrt(squared) + 1e-12
     shrunk = np.maximum(length * (penalty / (penalty + 1)), length - 1 / penalty)
-    inverse = 1 / np.sqrt(1 + shrunk**2)
-    cubed = inverse * inverse * inverse
-    return (penalty - (inverse - cubed) * shrunk / length) / (penalty + cubed)
+    for _ in range(2):
+        cubed = 1 + shrunk * shrunk
+        cubed *= np.sqrt(cubed)
+        shrunk = (penalty * length * cubed - shrunk * shrunk * shrunk) / (penalty * cubed + 1)
+    return shrunk / length
 
 
 def _gradient(volume: NDArray) -> NDArray:

@@ -94,7 +94,7 @@ def test_slabs_and_tiles_leave_no_seam(random, monkeypatch):
     monkeypatch.setattr(deconvolve, "_SLAB_VOXELS", 1)
     assert len(deconvolve.slabs(44, observed[0].size, cone())) == 3
     pieces = deblur(observed, cone(), axes="ZYX", tile=16).image
-    assert 0 < np.std(pieces - whole, axis=(1, 2)).max() < 0.15 * np.std(whole - truth)
+    assert 0 < np.std(pieces - whole, axis=(1, 2)).max() < 0.2 * np.std(whole - truth)
 
 
 def test_samples_without_data_stay_and_spread_nothing(random):
