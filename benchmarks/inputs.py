@@ -1,4 +1,5 @@
 """Make an input for `speed.py`: a noisy mosaic of photographs, blurred if a kernel is named.
+An output that ends with .dng is a camera's mosaic.
 
 python benchmarks/inputs.py PHOTOS OUTPUT.tif HEIGHT WIDTH [SAVED_KERNEL.npy KERNEL]
 """
@@ -20,6 +21,17 @@ PIECE = (320, 480)
 BLURRED_SIGMA = 0.01
 
 
+def write_raw(path: str, photo: np.ndarray) -> None:
+    """As a 14-bit Bayer sensor with 300 photons at white would have it."""
+    down, along = (np.arange(size) % 2 for size in photo.shape[:2])
+    light = (np.take_along_axis(photo, (down[:, None] + along)[..., None], 2)[..., 0] / 255) ** 2.2
+    counts = 512 + 50 * np.random.default_rng(0).poisson(300 * light)
+    tags = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2)), (50706, "B", 4, (1, 4, 0, 0))]
+    tags += [(50708, "s", 0, "Simulated"), (50714, "H", 1, 512), (50717, "H", 1, 16383)]
+    counts = counts.clip(max=16383).astype(np.uint16)
+    tifffile.imwrite(path, counts, photometric="cfa", extratags=tags, metadata=None)
+
+
 def main(
     photos: str, output: str, height: str, width: str, kernel_file: str = "", blur: str = ""
 ) -> None:
@@ -33,6 +45,9 @@ def main(
         for left in range(0, int(width), PIECE[1]):
             place = mosaic[top : top + PIECE[0], left : left + PIECE[1]]
             place[:] = next(supply)[: place.shape[0], : place.shape[1]]
+    if output.endswith(".dng"):
+        write_raw(output, mosaic)
+        return
     if kernel_file:
         kernel = load_kernel(blur)
         np.save(kernel_file, kernel)

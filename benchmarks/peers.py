@@ -12,6 +12,14 @@ SIGMA = 0.06
 
 
 def main(peer: str, source: str, destination: str, extra: str = "") -> None:
+    if peer == "libraw":
+        import rawpy
+
+        with rawpy.imread(source) as raw:
+            denoising = rawpy.FBDDNoiseReductionMode.Full
+            pixels = raw.postprocess(fbdd_noise_reduction=denoising, output_bps=16)
+        tifffile.imwrite(destination, pixels)
+        return
     image = tifffile.imread(source)
     if peer == "tv":
         from skimage.restoration import denoise_tv_chambolle

@@ -134,6 +134,12 @@ class Bench:
         work = "`deblur` with no kernel, 12 MP, against ourselves with it"
         self.race(work, large, [*large, "--kernel", self.kernel])
 
+    def raw(self) -> None:
+        image = self.folder / "24.dng"
+        run([sys.executable, HERE / "inputs.py", self.photos, image, 4000, 6000])
+        ours = [*ELASTICA, "denoise", image, "-o", self.folder / "out.dng", "--overwrite", "-q"]
+        self.race("Raw to DNG, 24 MP, against LibRaw with FBDD", ours, self.peer("libraw", image))
+
     def inpaint(self) -> None:
         image, mask = self.image("1"), self.mask("1")
         ours, peer = (
@@ -211,6 +217,7 @@ def main() -> None:
         "refine",
         "deblur",
         "blind",
+        "raw",
         "inpaint",
         "threads",
         "start",

@@ -80,6 +80,7 @@ def request_of(
         kernel_file=None if kernel is None or estimates or is_shape(kernel) else kernel,
         estimates_kernel=estimates,
         takes_mask="mask" in options,
+        takes_raw=click.get_current_context().command.name in ("denoise", "deblur", "inpaint"),
         with_log=with_log,
     )
 

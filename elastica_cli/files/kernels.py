@@ -106,7 +106,7 @@ def _read_weights(path: Path) -> NDArray:
 
     content = read_limited(path, MAX_KERNEL_FILE_BYTES)
     if path.suffix.lower() in _TEXT_SUFFIXES or (
-        path.suffix.lower() not in catalogue.IMAGE_SUFFIXES and catalogue.sniff(content) is None
+        path.suffix.lower() not in catalogue.IMAGE_SUFFIXES and catalogue.identify(content) is None
     ):
         return parse_kernel_text(decode_text(content))
     try:

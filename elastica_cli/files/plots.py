@@ -64,6 +64,14 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
         before[missing[::step, ::step]] = np.nan
         filled = False if result.filled is None else result.filled[::step, ::step]
         after = np.where(missing[::step, ::step] > filled, np.nan, after)
+    if sensor := page.sensor:
+        sites = np.ix_(
+            *(np.arange(0, n, step) % len(sensor.pattern) for n in page.samples.shape[:2])
+        )
+        before = (before - sensor.black) * sensor.gains[sensor.pattern[sites], None]
+        before, after = (
+            x.clip(0, 1) ** 0.45 for x in (before, (after - sensor.black) * sensor.gains)
+        )
     before, after = as_rgb(before, page.colour), as_rgb(after, page.colour)
     opacity = 1.0 if page.alpha is None else to_fractions(page.alpha[::step, ::step, None])
     low, high = display_range(after)

@@ -37,7 +37,7 @@ def marked(observation: Observation, settings: Settings, *, inpainting: bool) ->
         gaps = union(union(absent, not_finite(samples)), _erased(observation.alpha))
     if gaps is not None and (settings.holes_only or settings.grow):
         collar = _reaching_the_edge(gaps) if settings.holes_only else np.zeros_like(gaps)
-        gaps = _grown(gaps & ~collar, settings.grow or 0) & ~collar
+        gaps = grown(gaps & ~collar, settings.grow or 0) & ~collar
         absent = union(absent, collar) if collar.any() else absent
     return replace(observation, mask=gaps, no_data=absent)
 
@@ -75,7 +75,7 @@ def _reaching_the_edge(gaps: NDArray) -> NDArray:
     return np.dstack([outside(plane) for plane in np.moveaxis(gaps, 2, 0)])
 
 
-def _grown(gaps: NDArray, pixels: int) -> NDArray:
+def grown(gaps: NDArray, pixels: int) -> NDArray:
     from scipy import ndimage
 
     planes = np.moveaxis(gaps, 2, 0)

@@ -15,6 +15,15 @@ from elastica_cli.model.samples import size_in_words
 from elastica_cli.restore.source import Source, checked_samples, not_finite
 
 
+class Sensor(NamedTuple):
+    """A camera's colour filters: one period of them, with 0, 1 and 2 for red, green and blue."""
+
+    pattern: NDArray
+    # The factors that make grey grey, and the sample that means no light, as a fraction.
+    gains: NDArray
+    black: float
+
+
 class Place(NamedTuple):
     """Where a page lies in its file: its depth, its time, and whatever else tells it apart."""
 

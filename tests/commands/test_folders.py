@@ -13,13 +13,13 @@ def folder(image):
 
 
 def test_what_is_no_image_is_passed_over(elastica, folder, tree):
-    for name in ("notes.txt", "desktop.ini", ".DS_Store", "._a.png", "a.png.csv", "raw.NEF"):
+    for name in ("notes.txt", "desktop.ini", ".DS_Store", "._a.png", "a.png.csv", "scan.dcm"):
         Path("in", name).write_text("not an image")
     run = elastica("denoise in -o out")
     assert run.code == 0
     assert list(tree("out")) == ["a.png", "a.png.csv", "b.png", "b.png.csv"]
     warning, summary = run.err.splitlines()
-    assert "passed over 1, as camera raw" in warning
+    assert "passed over 1 .dcm" in warning
     assert summary.endswith(": 2 ok")
 
 

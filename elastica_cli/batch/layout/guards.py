@@ -9,12 +9,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from elastica_cli.batch.jobs import Job
+from elastica_cli.batch.layout.raw_files import is_cameras_own
 from elastica_cli.errors import SettingsError
 
 
 def is_done(job: Job) -> bool:
     """Whether the image exists. It is written last and whole, so the job's other files do too."""
     return job.output is not None and job.fault is None and job.output.is_file()
+
+
+def check_cameras_files(jobs: Sequence[Job]) -> None:
+    for _, _, path in _targets(jobs):
+        if is_cameras_own(path):
+            raise SettingsError(
+                f"{path} is a camera's own file, and is never replaced, even with --overwrite; "
+                "give -o another name or folder"
+            )
 
 
 def check_collisions(jobs: Sequence[Job], kernel_file: str | None, *, overwrite: bool) -> None:

@@ -9,14 +9,14 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from elastica_cli.batch.jobs import Job
+from elastica_cli.batch.layout.raw_files import can_read_raw, has_raw_suffix
 from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.files.images.catalogue import (
-    ADVICE,
     FOREIGN_SUFFIXES,
     IMAGE_SUFFIXES,
-    RAW_SUFFIXES,
     suffix_of,
 )
+from elastica_cli.files.images.codecs import INSTALLING
 
 PIPE = "-"
 
@@ -34,6 +34,7 @@ def find_inputs(
     arguments: Sequence[str],
     *,
     recursive: bool,
+    takes_raw: bool,
     avoid: Collection[Path],
     warn: Callable[[str], None],
 ) -> list[Job]:
@@ -46,9 +47,17 @@ def find_inputs(
         raise SettingsError("an input's name is empty")
     avoided = {folder.resolve() for folder in avoid}
     jobs: dict[Path | None, Job] = {}
-    for path in (path for argument in arguments for path in _expand(argument)):
+    reads_raw = takes_raw and can_read_raw()
+    for path in (path for argument in arguments for path in _expand(argument, reads_raw)):
         if _is_folder(path):
-            found = _images_among(list(_walk(path, recursive, avoided)), path, recursive, warn)
+            files = list(_walk(path, recursive, avoided))
+            found = [job for job in files if job.fault or _is_taken(job.name, reads_raw)]
+            hints = list(_passed_over(files, takes_raw))
+            if not found:
+                hints = hints or ([] if recursive else ["-r looks in sub-folders too"])
+                raise SettingsError("; ".join([f"{path}: the folder holds no image", *hints]))
+            for hint in hints:
+                warn(f"{path}: {hint}")
         else:
             fault = None if os.path.lexists(path) else "no such file or folder"
             found = [Job(path, path.name, fault=fault)]
@@ -70,7 +79,7 @@ class Partners:
         if not self._path.is_dir():
             return self._path
         name = PurePosixPath(job.name)
-        if os.path.lexists(self._path / name):
+        if os.path.lexists(self._path / name) and not has_raw_suffix(job.name):
             return self._path / name
         namesakes = self._images_in(self._path / name.parent).get(name.stem, [])
         if len(namesakes) != 1:
@@ -81,7 +90,7 @@ class Partners:
     def _images_in(self, folder: Path) -> dict[str, list[Path]]:
         if folder not in self._by_stem:
             self._by_stem[folder] = defaultdict(list)
-            for path in filter(has_image_suffix, folder.glob("*")):
+            for path in (each for each in folder.glob("*") if _is_taken(each, False)):
                 self._by_stem[folder][path.stem].append(path)
         return self._by_stem[folder]
 
@@ -91,31 +100,29 @@ def _is_folder(path: str | Path) -> bool:
     return path != PIPE and os.path.isdir(path)  # noqa: PTH112
 
 
-def _expand(argument: str) -> list[Path]:
+def _is_taken(name: str | Path, reads_raw: bool) -> bool:
+    return reads_raw if has_raw_suffix(name) else has_image_suffix(name)
+
+
+def _expand(argument: str, reads_raw: bool) -> list[Path]:
     """A pattern that the shell left alone, as Windows shells do, is expanded here."""
     if os.path.lexists(argument) or glob.escape(argument) == argument:
         return [Path(argument)]
     matches = [Path(match) for match in sorted(glob.glob(argument, recursive=True))]  # noqa: PTH207
-    return list(filter(has_image_suffix, matches)) or matches or [Path(argument)]
+    return [path for path in matches if _is_taken(path, reads_raw)] or matches or [Path(argument)]
 
 
-def _images_among(
-    files: list[Job], folder: Path, recursive: bool, warn: Callable[[str], None]
-) -> list[Job]:
+def _passed_over(files: list[Job], takes_raw: bool) -> Iterator[str]:
     """Other files are passed over in silence, except for images that cannot be read."""
-    images = [job for job in files if job.fault or has_image_suffix(job.name)]
     suffixes = Counter(suffix_of(job.name) for job in files)
-    raw = sum(suffixes[suffix] for suffix in RAW_SUFFIXES)
-    hints = [f"passed over {raw}, as {ADVICE['raw']}"] if raw else []
+    if raw := sum(has_raw_suffix(job.name) for job in files):
+        if not takes_raw:
+            yield f"passed over {raw}, as camera raw is only for denoise, deblur and inpaint"
+        elif not can_read_raw():
+            yield f"passed over {raw}, as camera raw needs rawpy; {INSTALLING}"
     if foreign := sorted(suffixes.keys() & FOREIGN_SUFFIXES):
         counts = ", ".join(f"{suffixes[suffix]} {suffix}" for suffix in foreign)
-        hints.append(f"passed over {counts}, which are not read; convert them to TIFF first")
-    if not images:
-        hints = hints or ([] if recursive else ["-r looks in sub-folders too"])
-        raise SettingsError("; ".join([f"{folder}: the folder holds no image", *hints]))
-    for hint in hints:
-        warn(f"{folder}: {hint}")
-    return images
+        yield f"passed over {counts}, which are not read; convert them to TIFF first"
 
 
 def _walk(root: Path, recursive: bool, avoided: set[Path]) -> Iterator[Job]:

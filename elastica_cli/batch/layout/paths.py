@@ -17,6 +17,7 @@ from elastica_cli.batch.layout.inputs import (
     has_image_suffix,
     is_one_file,
 )
+from elastica_cli.batch.layout.raw_files import has_raw_suffix, with_names_apart
 from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.files.images.catalogue import FORMATS, IMAGE_SUFFIXES, format_of_suffix, suffix_of
 from elastica_cli.files.kernel_writing import KERNEL_SUFFIXES
@@ -42,6 +43,7 @@ class PathRequest:
     observed: str | None = None
     mask: str | None = None
     takes_mask: bool = False
+    takes_raw: bool = False
     kernel_file: str | None = None
     estimates_kernel: bool = False
     recursive: bool = False
@@ -55,7 +57,13 @@ def jobs_for(request: PathRequest, warn: Callable[[str], None]) -> list[Job]:
     not_inputs = (request.destination, request.log, request.plot, request.save_kernel)
     compared = (request.reference, request.observed, request.mask)
     avoid = [Path(path) for path in (*not_inputs, *compared) if path]
-    jobs = find_inputs(request.inputs, recursive=request.recursive, avoid=avoid, warn=warn)
+    jobs = find_inputs(
+        request.inputs,
+        recursive=request.recursive,
+        takes_raw=request.takes_raw,
+        avoid=avoid,
+        warn=warn,
+    )
     one_file = is_one_file(request.inputs, jobs)
     for role in ("reference", "observed", "mask"):
         if (path := getattr(request, role)) is not None:
@@ -120,6 +128,7 @@ def comparison_job(request: PathRequest, models: Sequence[str], warn: Callable[[
 
 
 def _guard(jobs: Sequence[Job], request: PathRequest) -> None:
+    guards.check_cameras_files(jobs)
     guards.check_collisions(jobs, request.kernel_file, overwrite=request.overwrite)
     if not (request.overwrite or request.skip_existing):
         guards.check_nothing_is_replaced(jobs, named_log=request.log is not None)
@@ -145,6 +154,12 @@ def _with_outputs(
     chosen = None if suffix is None else format_of_suffix(suffix)
     if not destination:
         raise SettingsError("-o: the name is empty")
+    if has_raw_suffix(destination) and not (
+        has_image_suffix(destination) or _is_folder(destination)
+    ):
+        raise SettingsError(
+            f"-o {destination}: of the raw formats only DNG is written; end it with .dng"
+        )
     if destination == PIPE:
         if not one_file:
             raise SettingsError("-o - takes one input file; give a folder for several")
@@ -156,10 +171,9 @@ def _with_outputs(
         return [replace(jobs[0], output=Path(destination), format=named)]
     if jobs[0].source is None:
         raise SettingsError("standard input has no name to keep; give -o a file such as out.png")
-    return [
-        replace(job, output=Path(destination, _renamed(job.name, suffix)), format=chosen)
-        for job in jobs
-    ]
+    outputs = (Path(destination, _renamed(job.name, suffix)) for job in jobs)
+    pairs = zip(jobs, outputs, strict=True)
+    return with_names_apart([replace(job, output=path, format=chosen) for job, path in pairs])
 
 
 def _suffix_of_extension(extension: str) -> str:
@@ -176,9 +190,10 @@ def _check_depth(format: str | None, depth: str | None) -> None:
 
 
 def _renamed(name: str, suffix: str | None) -> str:
-    if suffix is None:
+    if suffix is None and (not has_raw_suffix(name) or suffix_of(name) == ".dng"):
         return name
-    return (name[: -len(suffix_of(name))] if has_image_suffix(name) else name) + suffix
+    has_suffix = has_image_suffix(name) or has_raw_suffix(name)
+    return (name[: -len(suffix_of(name))] if has_suffix else name) + (suffix or ".dng")
 
 
 def _with_side_files(

@@ -40,11 +40,13 @@ class ImageIO:
     strip: bool = False
     axes: str | None = None
 
-    def read_input(self, job: Job) -> Picture:
+    def read_input(self, job: Job, *, takes_raw: bool = False) -> Picture:
         """The input, once it is known that the output's format can hold it."""
         quieten_libraries()
         source = sys.stdin.buffer.read() if job.source is None else job.source
-        picture = read_image(source, max_pixels=self.max_pixels, name=job.label, axes=self.axes)
+        picture = read_image(
+            source, max_pixels=self.max_pixels, name=job.label, axes=self.axes, takes_raw=takes_raw
+        )
         if job.output is not None or job.to_stdout:
             check_writable(picture, self._options(job, picture))
         has_partner = job.reference or job.observed

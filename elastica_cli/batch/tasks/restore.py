@@ -33,7 +33,7 @@ from elastica_cli.restore.degradations import GAPS, UNKNOWN_BLUR, Degradation, b
 from elastica_cli.restore.diagnose.stack import Stack
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.marking import marked
-from elastica_cli.restore.observation import Observation, union
+from elastica_cli.restore.observation import Observation, Sensor, union
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
 from elastica_cli.restore.series import Series
@@ -66,11 +66,11 @@ class RestoreTask:
         return GAPS if self.inpainting else blurring_or_noise(self.blur)
 
     def run(self, job: Job, execution: Execution) -> Outcome:
-        picture = self.image_io.read_input(job)
+        picture = self.image_io.read_input(job, takes_raw=True)
         references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        count, degradation, masks = len(picture.pages), self.degradation, None
+        count, masks = len(picture.pages), None
         if job.mask is not None:
             inverted = bool(self.settings.invert_mask)
             masks = self.image_io.read_masks(job.mask, picture, inverted=inverted)
@@ -79,24 +79,47 @@ class RestoreTask:
             given = observation_of(picture.pages[number], None if masks is None else masks[number])
             return marked(given, self.settings, inpainting=self.inpainting)
 
-        stack = Stack(count, page, [outline[:2] for outline in picture.outlines])
-        series = Series(stack, picture.places, self.settings, degradation)
-        order, folder = (tuple(series.order),), job.output and _nearest_folder(job.output)
-        if self.only_plans:
-            records = (plan.record() for plan in series.plans(execution))
-            plans = list(in_file_order(records, order, None))
-            record = file_record([{"plan": plan} for plan in plans])
-            outcome = Outcome("planned", record, explanation=tuple(explanation(plans)))
+        if (sensor := picture.pages[0].sensor) is not None:
+            outcome = self._of_mosaic(job, picture, page(0), sensor, execution)
         else:
-            results = in_file_order(series.results(execution), order, folder)
-            fills = self.inpainting or masks is not None
+            stack = Stack(count, page, [outline[:2] for outline in picture.outlines])
+            series = Series(stack, picture.places, self.settings, self.degradation)
+            fills = (self.inpainting or masks is not None) and not self.only_plans
             shown = made_opaque(picture, lambda number: page(number).gaps[0]) if fills else picture
-            advice = series.advice
-            outcome, _ = self.deliver(job, shown, results, references, series.runs[0].pages)
-            outcome = replace(outcome, findings=(*outcome.findings, *filter(None, [advice])))
+            outcome = self._of_series(job, shown, series, references, execution)
         lines, doubts = ((), ()) if masks is None else (masks.lines, tuple(masks.warnings))
         warnings = (*picture.notes, *doubts, *self._voxel_warnings(picture), *outcome.warnings)
         return replace(outcome, findings=(*lines, *outcome.findings), warnings=warnings)
+
+    def _of_series(
+        self,
+        job: Job,
+        picture: Picture,
+        series: Series,
+        references: Sequence[NDArray | None],
+        execution: Execution,
+    ) -> Outcome:
+        order, folder = (tuple(series.order),), job.output and _nearest_folder(job.output)
+        if self.only_plans:
+            records = (plan.record() for plan in series.plans(execution))
+            return _planned(list(in_file_order(records, order, None)))
+        advice, results = series.advice, in_file_order(series.results(execution), order, folder)
+        outcome, _ = self.deliver(job, picture, results, references, series.runs[0].pages)
+        return replace(outcome, findings=(*outcome.findings, *filter(None, [advice])))
+
+    def _of_mosaic(
+        self, job: Job, picture: Picture, page: Observation, sensor: Sensor, execution: Execution
+    ) -> Outcome:
+        from elastica_cli.restore.raw.pipeline import plan_mosaic, restore_mosaic
+
+        if job.reference is not None:
+            raise SettingsError("--reference cannot score camera raw; compare developed pictures")
+        arguments = page, sensor, self.settings, self.degradation
+        if self.only_plans:
+            return _planned([plan_mosaic(*arguments).record()])
+        samples = np.broadcast_to(page.samples, (*page.samples.shape[:2], 3))
+        colour = replace(picture, pages=(replace(picture.pages[0], samples=samples, colour="rgb"),))
+        return self.deliver(job, colour, [restore_mosaic(*arguments, execution)], [None])[0]
 
     def _voxel_warnings(self, picture: Picture) -> Iterator[str]:
         if picture.voxel and self.kernel_voxel and picture.voxel.differs_from(self.kernel_voxel):
@@ -183,6 +206,11 @@ class RestoreTask:
                 write_kernel(path, results[0].kernel)
         if job.log is not None:
             write_log(job.log, [result.history for result in results])
+
+
+def _planned(plans: Sequence[Record]) -> Outcome:
+    record = file_record([{"plan": plan} for plan in plans])
+    return Outcome("planned", record, explanation=tuple(explanation(plans)))
 
 
 def _nearest_folder(path: Path) -> Path | None:

@@ -102,6 +102,8 @@ FORMATS = {
         "grey channels pages axes no_data",
         library="astropy",
     ),
+    # Every kind of camera raw is read as this.
+    "dng": Format("DNG", ".dng", "u2", "grey exif xmp", library="rawpy"),
 }
 _CODESTREAM = {"label": "a bare JPEG 2000 codestream", "features": "grey channels alpha"}
 _VARIANTS: dict[tuple[str, str], dict[str, Any]] = {
@@ -121,10 +123,8 @@ RAW_SUFFIXES = frozenset(
     | {".srw", ".x3f"}
 )
 
-ADVICE = {
-    "raw": "camera raw files are not read; develop it to a 16-bit TIFF first, "
-    "for example with darktable or RawTherapee",
-}
+# How a DNG that we wrote says so.
+OUR_SOFTWARE = "elastica"
 # Images, in formats that are not read. A folder's other files are passed over in silence.
 FOREIGN_SUFFIXES = frozenset(
     {".dcm", ".dicom", ".ima", ".nii", ".nii.gz", ".nrrd", ".mha", ".mhd", ".mrc", ".dm3", ".dm4"}
@@ -138,10 +138,10 @@ HEAD_BYTES = 64
 _SIGNATURES = (
     ("png", rb"\x89PNG\r\n\x1a\n"),
     ("jpeg", rb"\xff\xd8\xff"),
-    ("raw", rb"II\*\0.{4}CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|FOVb|\0MRM|.{6}HEAPCCDR"),
+    ("dng", rb"II\*\0.{4}CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|FOVb|\0MRM|.{6}HEAPCCDR"),
     ("tiff", rb"II[*+]\0|MM\0[*+]"),
     ("webp", rb"RIFF.{4}WEBP"),
-    ("raw", rb".{4}ftypcrx "),
+    ("dng", rb".{4}ftypcrx "),
     ("avif", rb".{4}ftyp(.{4}){0,12}avi[fs]"),
     ("heic", rb".{4}ftyp(he[iv][cxms]|m[is]f1)"),
     ("gif", rb"GIF8[79]a"),
@@ -167,12 +167,6 @@ def format_of_suffix(suffix: str) -> str | None:
     return _FORMAT_OF_SUFFIX.get("." + suffix.lower().removeprefix("."))
 
 
-def sniff(head: bytes) -> str | None:
-    """The format of a file that starts with `head`, if it is one that can be read."""
-    kind = identify(head)
-    return kind if kind in FORMATS else None
-
-
 def identify(head: bytes) -> str | None:
-    """Like `sniff`, but also names the kinds that we only give `ADVICE` on."""
+    """The format of a file that starts with `head`."""
     return next((kind for kind, start in _SIGNATURES if re.match(start, head, re.DOTALL)), None)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from elastica_cli.files.images.outgoing import Outgoing
     from elastica_cli.files.images.picture import Picture
 
+INSTALLING = "install it with: pip install 'elastica-cli[formats]'"
 # Set by the command. A program that calls our Python functions keeps its own settings.
 owns_process = threading.Event()
 _muting = threading.Lock()
@@ -46,10 +47,8 @@ def codec_of(format: str) -> Codec:
     except ImportError as error:
         if not (library := FORMATS[format].library):
             raise
-        raise ImageError(
-            f"{FORMATS[format].label} needs {library}; "
-            "install it with: pip install 'elastica-cli[formats]'"
-        ) from error
+        label = "camera raw" if format == "dng" else FORMATS[format].label
+        raise ImageError(f"{label} needs {library}; {INSTALLING}") from error
     finally:
         warnings.showwarning = show_warning  # Importing astropy replaces it.
 

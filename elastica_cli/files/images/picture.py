@@ -16,7 +16,7 @@ from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.samples.geometry import Voxel
 from elastica_cli.files.images.samples.stored_array import Axes
 from elastica_cli.model.samples import equal_to
-from elastica_cli.restore.observation import Place
+from elastica_cli.restore.observation import Place, Sensor
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
@@ -75,6 +75,8 @@ class Page:
     no_data: float | None = None
     # The file says that this is an undeveloped colour mosaic.
     mosaic: bool = False
+    # The samples are a raw file's mosaic, and their result has three colours.
+    sensor: Sensor | None = None
     # A JPEG's luminance table, 8×8 in natural order, turned with the page.
     quantisation: NDArray | None = None
     # The EXIF orientation by which it was turned upright.

@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.files.images.catalogue import ADVICE, FORMATS, HEAD_BYTES, RAW_SUFFIXES, identify
+from elastica_cli.files.images.catalogue import FORMATS, HEAD_BYTES, RAW_SUFFIXES, identify
 from elastica_cli.files.images.codecs import codec_of, one_line
 from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
 from elastica_cli.files.images.metadata.exif import JPEG_PREFIX, exif_resolution
 from elastica_cli.files.images.metadata.orientation import upright
 from elastica_cli.files.images.picture import Page, Picture
+from elastica_cli.files.images.refusals import CameraRawError
 from elastica_cli.files.images.samples.geometry import places_along
 from elastica_cli.files.images.samples.hyperstack import gathered
 from elastica_cli.limits import MAX_PIXELS
@@ -32,6 +33,7 @@ def read_image(
     max_pixels: int = MAX_PIXELS,
     name: str | None = None,
     axes: str | None = None,
+    takes_raw: bool = False,
 ) -> Picture:
     """Reads the image that `source` holds, whatever its suffix says. `axes` are those of an array.
 
@@ -45,12 +47,8 @@ def read_image(
             stream = opened.enter_context(_inflated(stream, max_pixels))
             suffix = "" if isinstance(source, bytes) else source.suffix.lower()
             format = _format_of(stream.read(HEAD_BYTES), suffix)
-            stream.seek(0)
-            codec = codec_of(format)
-        with _named(name), _decoding(format):
-            named_axes = [axes] if axes and FORMATS[format].holds("axes") else []
-            stored = codec.read(stream, max_pixels, *named_axes)
-        notes = list(stored.notes)
+            stored = _stored(stream, format, max_pixels, axes, takes_raw=takes_raw)
+        format, notes = stored.format, list(stored.notes)
         if isinstance(source, Path) and (beside := Path(f"{source}.msk")).is_file():
             stored = _with_mask(stored, read_image(beside, max_pixels=max_pixels), name)
 
@@ -60,12 +58,26 @@ def read_image(
 
         planes = LazySequence(load, kinds_of(stored.pages))
         pages = gathered(planes, stored.layout) if stored.layout else planes
-        stored = replace(stored, format=format, places=_places(stored, len(pages), axes))
+        stored = replace(stored, places=_places(stored, len(pages), axes))
         if not isinstance(stored.pages, LazySequence):
             return replace(stored, pages=tuple(pages), notes=tuple(dict.fromkeys(notes)))
         pages[0]  # A file that cannot be decoded at all is refused here.
         close = weakref.finalize(pages, opened.pop_all().close)
         return replace(stored, pages=pages, notes=tuple(dict.fromkeys(notes)), close=close)
+
+
+def _stored(
+    stream: BinaryIO, format: str, max_pixels: int, axes: str | None, *, takes_raw: bool
+) -> Picture:
+    if format == "dng" and not takes_raw:
+        raise CameraRawError
+    stream.seek(0)
+    codec, named_axes = codec_of(format), [axes] if axes and FORMATS[format].holds("axes") else []
+    try:
+        with _decoding(format):
+            return replace(codec.read(stream, max_pixels, *named_axes), format=format)
+    except CameraRawError:
+        return _stored(stream, "dng", max_pixels, axes, takes_raw=takes_raw)
 
 
 def _places(stored: Picture, count: int, axes: str | None) -> Sequence[Place] | None:
@@ -149,7 +161,7 @@ def _decoding(format: str) -> Iterator[None]:
             f"this variant is not read ({one_line(error)}); convert it first"
         ) from error
     except Exception as error:  # Decoders raise every kind of error on a damaged file.
-        label = FORMATS[format].label
+        label = "camera raw" if format == "dng" else FORMATS[format].label
         raise ImageError(f"damaged or cut-off {label} file ({one_line(error)})") from error
 
 
@@ -159,12 +171,10 @@ def _format_of(head: bytes, suffix: str) -> str:
     kind = identify(head)
     # Many raw formats are TIFF files whose first page is a preview.
     if kind in (None, "tiff") and suffix in RAW_SUFFIXES:
-        kind = "raw"
+        kind = "dng"
     if kind is None:
         labels = ", ".join(format.label for format in FORMATS.values())
         raise ImageError(f"not an image in a format that is read ({labels})")
-    if kind in ADVICE:
-        raise ImageError(ADVICE[kind])
     return kind
 
 

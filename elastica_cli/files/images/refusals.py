@@ -8,6 +8,13 @@ from elastica_cli.limits import MAX_CHANNELS, MAX_PAGES, MAX_PIXELS, MAX_STACK_P
 CUT_OFF = "the file is cut off"
 
 
+class CameraRawError(ImageError):
+    """A file is camera raw, where that is not taken or is left to another reader."""
+
+    def __init__(self) -> None:
+        super().__init__("only denoise, deblur and inpaint take camera raw, and as their input")
+
+
 def check_size(height: int, width: int, max_pixels: int, channels: int = 1, pages: int = 1) -> None:
     if min(height, width, channels, pages) < 1:
         raise ImageError("the image has no pixels")

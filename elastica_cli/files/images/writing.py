@@ -23,6 +23,8 @@ def check_writable(source: Picture, options: OutputOptions) -> None:
     if options.format not in FORMATS:
         raise ImageError(f"unknown format {options.format!r}; choose from {', '.join(FORMATS)}")
     format, outlines = options.target, source.outlines
+    if options.format == "dng" and source.format != "dng":
+        raise ImageError("a DNG is written only from camera raw; write a TIFF")
     if options.depth is not None and not format.has_depth(options.depth):
         raise ImageError(f"{format.label} cannot hold --depth {options.depth}; write a TIFF")
     if options.quality is not None and not 0 <= options.quality <= 100:
@@ -61,6 +63,11 @@ def write_image(
     Alpha and metadata come from `source`. Returns a note for each thing that was not kept.
     """
     check_writable(source, options)
+    if source.format == "dng" and options.format != "dng":
+        from elastica_cli.files.images.formats.dng import developed
+
+        source, results = developed(source, results, options)
+        check_writable(source, options)
     if isinstance(destination, Path):
         with atomic_write(destination) as stream:
             return _send(stream, source, results, options)

@@ -44,7 +44,7 @@ class GroupRules:
 
     def steps(self) -> list[Step]:
         if (noise := self.noise) is None:
-            steps = [*self._banding(), self._solving(), *self._refining_gaps()]
+            steps = [*self._banding(), self.solving(), *self._refining_gaps()]
         else:
             bounds = bounds_for(self.found, noise) if self._is_bounded else Bounds()
             there, back = self._stabilising(noise)
@@ -55,7 +55,7 @@ class GroupRules:
                 *there,
                 *self._weighing(noise),
                 *self._bounding(noise, working),
-                self._solving(),
+                self.solving(),
                 *self._filtering(noise, working),
                 *back,
                 *self._checking(noise, bounds),
@@ -138,7 +138,7 @@ class GroupRules:
             stage = Bound(bounds.floor, bounds.ceiling, self.degradation.operator, noise.sigma)
             yield Step(stage, action, "the solve would ring around lights", "--noise-model uniform")
 
-    def _solving(self) -> Step:
+    def solving(self) -> Step:
         resolved, operator = self.resolved, self.degradation.operator
         model, by_hand = resolved.model, resolved.named.by_hand
         is_descent = resolved.method == "heavy-ball"

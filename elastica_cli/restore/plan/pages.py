@@ -57,6 +57,8 @@ def pages_setting(settings: Settings) -> str:
 
 def helping_runs(run: Run, links: Sequence[Link]) -> list[Run]:
     """The parts of a run whose pages would gain from each other, and the rest one by one."""
+    if not links:
+        return [run]
     seen = [link.likeness for link in links if not math.isnan(link.likeness)]
     # A Z-stack may be too faint to show anything in two pages. Unnamed ones get no such credit.
     is_scene = np.median(seen) > _ALIKE if 4 * len(seen) >= len(links) else run.axis == "Z"

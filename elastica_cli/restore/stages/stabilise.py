@@ -85,7 +85,7 @@ def stabilisers(
     pairs = [
         _clipped_pair(scale, sigma, ends, cut)
         if np.isfinite(cut).any()
-        else _pair(levels, scale, sigma)
+        else curves_for(levels, scale, sigma)
         for scale, ends, cut in zip(levels.scales, extremes, cuts, strict=True)
     ]
     forward, inverse = zip(*pairs, strict=True)
@@ -99,7 +99,7 @@ def _each(curves: tuple[Curve, ...], planes: NDArray) -> NDArray:
     return result
 
 
-def _pair(levels: Levels, scale: float, sigma: float) -> tuple[Curve, Curve]:
+def curves_for(levels: Levels, scale: float, sigma: float) -> tuple[Curve, Curve]:
     """The integral of sigma/deviation, and the inverse of its expectation under the noise."""
     if not levels.follows_tone:
         x = np.array([0, scale])

@@ -55,7 +55,7 @@ def tagged_file(format):
     )[0]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", sorted(FORMATS.keys() - {"dng"}))
 @given(edits=EDITS, target=st.sampled_from(["png", "tiff", "jpeg"]))
 def test_a_damaged_file_is_written_or_refused_in_one_line(format, edits, target):
     try:

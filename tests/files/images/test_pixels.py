@@ -19,7 +19,7 @@ from image_files import (
 from PIL import Image
 
 from elastica_cli.files.images import OutputOptions, picture_from_array, read_image, write_image
-from elastica_cli.files.images.catalogue import FORMATS, format_of_suffix, sniff
+from elastica_cli.files.images.catalogue import FORMATS, format_of_suffix, identify
 from elastica_cli.files.images.codecs import THREADS
 from elastica_cli.model.samples import to_fractions
 
@@ -47,13 +47,13 @@ def test_a_transparent_colour_becomes_alpha(mode, key):
     assert_same(page.samples[..., 0], grey)
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", sorted(FORMATS.keys() - {"dng"}))
 @pytest.mark.parametrize("shape", [(1, 1, 3), (1, 256, 1), (45, 45, 3), (3, 4, 1), (4, 3, 3)])
 def test_odd_sizes_and_grey_survive_every_format(tmp_path, shape, format):
     path = tmp_path / ("out" + FORMATS[format].suffixes.split()[0])
     grey = np.full(shape, 100, np.uint8)
     write_image(path, picture_from_array(grey), [to_fractions(grey)], OutputOptions(format))
-    assert sniff(path.read_bytes()) == format == format_of_suffix(path.suffix.upper()[1:])
+    assert identify(path.read_bytes()) == format == format_of_suffix(path.suffix.upper()[1:])
     pixels = pixels_of(path)
     assert pixels.shape[:2] == shape[:2]
     assert pixels.shape[2] == shape[2] or format in ("webp", "gif")

@@ -41,7 +41,7 @@ def test_missing_empty_and_foreign_files(tmp_path):
     assert "not an image" in refusal(b"BMW service notes, to be kept\n")
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", sorted(FORMATS.keys() - {"dng"}))
 @pytest.mark.parametrize("share", [0.02, 0.5, 0.95])
 def test_a_cut_off_file_is_refused(format, share):
     whole = file_of(format)
@@ -56,7 +56,7 @@ def test_a_cut_off_stack_never_loses_pages_in_silence(settings):
         assert "cut" in refusal(whole[:end])
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", sorted(FORMATS.keys() - {"dng"}))
 def test_the_pixel_limit_is_exact(format):
     assert "--max-pixels" in refusal(file_of(format), max_pixels=1999)
     assert read_image(file_of(format), max_pixels=2000).format == format
@@ -121,11 +121,11 @@ def test_animations_are_refused(format):
     assert "animation of 3 frames" in refusal(source)
 
 
-def test_raw_files_get_advice(tmp_path):
+def test_raw_files_are_no_masks_or_references(tmp_path):
     (tmp_path / "a.NEF").write_bytes(tiff_file(speckles()))
     dng = tiff_file(speckles(), extratags=[(50706, "B", 4, (1, 4, 0, 0))])
     for source in (tmp_path / "a.NEF", dng, b"II*\0\x10\0\0\0CR\2\0", b"\0\0\0\x18ftypcrx "):
-        assert "develop it to a 16-bit TIFF" in refusal(source)
+        assert "take camera raw" in refusal(source)
 
 
 def test_lab_colour_is_not_taken_for_rgb():
@@ -165,7 +165,7 @@ from elastica_cli.files.images import *
 from elastica_cli.files.images.catalogue import FORMATS
 noise = numpy.random.default_rng(0).random((64, 64, 3))
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
-for format in FORMATS:
+for format in list(FORMATS)[:-1]:
     try:
         write_image(pathlib.Path(format), picture_from_array(noise), [noise], OutputOptions(format))
     except ValueError as error:
@@ -178,7 +178,9 @@ def test_a_full_disk_leaves_no_file(tmp_path):
     lines = subprocess.check_output(
         [sys.executable, "-B", "-c", FULL_DISK], cwd=tmp_path, text=True
     )
-    assert [line.split(": cannot be written: ")[0] for line in lines.splitlines()] == list(FORMATS)
+    assert [line.split(": cannot be written: ")[0] for line in lines.splitlines()] == list(FORMATS)[
+        :-1
+    ]
     assert not list(tmp_path.iterdir())
 
 

@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple
 from elastica_cli.errors import ImageError
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
-UTF8 = 129  # EXIF 3.0
+SRATIONAL, UTF8 = 10, 129  # The second is from EXIF 3.0.
 EXIF_TAG, GPS_TAG, INTEROP_TAG = 34665, 34853, 40965
 OFFSET_TYPES = {LONG: "I", 13: "I", LONG8: "Q", 18: "Q"}
 
@@ -69,6 +69,12 @@ class Dialect(NamedTuple):
         if tag.type in _INTEGER_TYPES:
             return Fraction(*struct.unpack(self.order + _INTEGER_TYPES[tag.type], tag.value))
         return None
+
+    def integers(self, tag: Tag | None) -> list[int]:
+        """The values of a tag that holds unsigned integers, or else none."""
+        if tag is None or tag.type not in _INTEGER_TYPES:
+            return []
+        return list(struct.unpack(f"{self.order}{tag.length}{_INTEGER_TYPES[tag.type]}", tag.value))
 
 
 class DirectoryReader:

@@ -37,9 +37,9 @@ def turned(page: Page, orientation: int) -> Page:
     """Its pixels alone."""
     return replace(
         page,
-        samples=_turned(page.samples, orientation),
-        alpha=None if page.alpha is None else _turned(page.alpha, orientation),
-        valid=None if page.valid is None else _turned(page.valid, orientation),
+        samples=turned_pixels(page.samples, orientation),
+        alpha=None if page.alpha is None else turned_pixels(page.alpha, orientation),
+        valid=None if page.valid is None else turned_pixels(page.valid, orientation),
         turn=orientation,
     )
 
@@ -62,7 +62,7 @@ def stated_orientation(metadata: Metadata) -> int:
     return int(match[2]) if match else 1
 
 
-def _turned(pixels: NDArray, orientation: int) -> NDArray:
+def turned_pixels(pixels: NDArray, orientation: int) -> NDArray:
     if orientation in (2, 3, 7, 8):
         pixels = pixels[:, ::-1]
     if orientation in (3, 4, 6, 7):

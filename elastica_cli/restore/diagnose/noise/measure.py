@@ -41,6 +41,8 @@ class NoiseForm:
     is_apart: bool = False
     may_turn_colours: bool = True
     may_sort_channels: bool = True
+    # The samples come straight from a sensor, so even faint noise is not doubted.
+    is_certain: bool = False
 
 
 def measure_noise(
@@ -67,7 +69,11 @@ def _model(
 ) -> NoiseModel:
     varies = readings.confidence > 0
     is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
-    if is_blank or not (presence := readings.presence):
+    if (
+        is_blank
+        or not varies.any()
+        or not (presence := 1.0 if form.is_certain else readings.presence)
+    ):
         return _without_noise(channels, ends, survey.blocks[:, varies.any(axis=0)])
     # Even noise that was cut off is weaker near black and white, but follows no curve.
     kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC
 
 from elastica_cli.errors import ImageError
-from elastica_cli.files.images.catalogue import ADVICE
 from elastica_cli.files.images.codecs import THREADS
 from elastica_cli.files.images.formats.tiff.arrangement import arrangement_of
 from elastica_cli.files.images.formats.tiff.gaps import masks_by_page, with_lerc_gaps
@@ -30,7 +29,13 @@ from elastica_cli.files.images.metadata.ifd import Dialect, DirectoryReader
 from elastica_cli.files.images.metadata.orientation import stated_orientation
 from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.picture import Layout, Page, Picture
-from elastica_cli.files.images.refusals import CUT_OFF, check_size, check_stack, too_many_pixels
+from elastica_cli.files.images.refusals import (
+    CUT_OFF,
+    CameraRawError,
+    check_size,
+    check_stack,
+    too_many_pixels,
+)
 from elastica_cli.files.images.samples.missing import as_sample
 from elastica_cli.limits import MAX_CHANNELS
 
@@ -132,7 +137,7 @@ def _full_size_pages(
     children = [child.aspage() for child in first.pages or ()]
     behind_preview = any(child.photometric in _SENSOR_DATA for child in children)
     if first.is_dng or first.photometric == PHOTOMETRIC.LINEAR_RAW or behind_preview:
-        raise ImageError(ADVICE["raw"])
+        raise CameraRawError
     pages = [page for page in every_page if not page.is_reduced and not page.is_mask]
     # Some files lead with a thumbnail and keep the image below it.
     pages = pages or [child for child in children if not child.is_reduced] or [first]
