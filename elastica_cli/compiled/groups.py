@@ -5,8 +5,17 @@ from __future__ import annotations
 from elastica_cli.compiled.lanes import Floats, Integers, lane_max, load, splat, store
 from elastica_cli.compiled.layout import GROUP_SIZE as SIZE
 from elastica_cli.compiled.layout import LANES, PATCH
+from elastica_cli.compiled.layout import PATCH_PIXELS as PIXELS
 from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
-from elastica_cli.compiled.matrices import PIXELS, SQUARE, invert, multiply
+from elastica_cli.compiled.matrices import (
+    SQUARE,
+    invert,
+    load_row,
+    multiply,
+    plus,
+    store_row,
+    times,
+)
 from elastica_cli.compiled.patches import (
     GROUP,
     MEAN,
@@ -35,7 +44,6 @@ def groups(
     identity: Floats,
     patches: Floats,
     guides: Floats,
-    own: Floats,
     removed: Floats,
     noise: Floats,
     matrix: Floats,
@@ -44,6 +52,7 @@ def groups(
     count: int,
     axes: int,
     plane: int,
+    is_white: int,
     turn: float,
     detail_penalty: float,
 ) -> None:
@@ -51,7 +60,8 @@ def groups(
 
     `uses` gets the weights, and `levels` has the factor on `noises`, both at a patch's index.
     `settings` has a row for each axis: the noise's factor, the limit of flatness, and the guide's
-    shares of the mean and of the noise in the mean. `inside` is a row of ones.
+    shares of the mean and of the noise in the mean. `inside` is a row of ones. If the noise
+    `is_white`, each of `noises` is the identity.
     """
     for first in range(0, count * SIZE, SIZE):
         total = 0.0
@@ -70,44 +80,48 @@ def groups(
         for axis in range(axes):
             start, factor, flat = axis * GROUP, settings[4 * axis], settings[4 * axis + 1]
             if is_flat(guides, start, flat * level):
-                for x in range(0, MEAN, LANES):
-                    store(patches, start + x, load(guides, start + MEAN + x % SPAN))
+                for at in range(0, MEAN, SPAN):
+                    store_row(patches, start + at, load_row(guides, start + MEAN))
                 continue
             # gains = (signal + noise)⁻¹·noise, which picks the noise out of a row.
-            mirrored_noise(noises, axes, axis, mirror, factor * level, noise)
-            for x in range(0, GROUP, LANES):
-                store(own, x, load(guides, start + x))
-            multiply(own, 1, SPAN, own, matrix, PIXELS, SIZE)
+            power = splat(factor) * level
+            if not is_white:
+                mirrored_noise(noises, axes, axis, mirror, factor * level, noise)
+            multiply((guides, start, 1, SPAN), guides, start, matrix, PIXELS, SIZE)
             for x in range(0, SQUARE, LANES):
-                value = load(matrix, x) * (1 / SIZE) + load(noise, x)
+                value = power * load(identity, x) if is_white else load(noise, x)
+                value += load(matrix, x) * (1 / SIZE)
                 store(matrix, x, value + _JITTER * value * load(identity, x))
             invert(matrix, identity)
-            multiply(matrix, SPAN, 1, noise, gains, PIXELS, PIXELS)
+            if is_white:
+                for x in range(0, SQUARE, LANES):
+                    store(gains, x, power * load(matrix, x))
+            else:
+                multiply((matrix, 0, SPAN, 1), noise, 0, gains, PIXELS, PIXELS)
             for i in range(PIXELS):
                 passed += 1 - gains[i * SPAN + i]
 
             # The last row becomes how far the mean lies from the guide's.
-            for x in range(0, MEAN, LANES):
-                store(own, x, load(patches, start + x))
-            for x in range(MEAN, GROUP, LANES):
-                store(own, x, load(patches, start + x) - load(own, x))
-            multiply(own, SPAN, 1, gains, removed, SIZE + 1, PIXELS)
-            for x in range(0, SPAN, LANES):
-                mean = load(patches, start + MEAN + x)
-                mean -= settings[4 * axis + 2] * load(own, MEAN + x)
-                mean -= settings[4 * axis + 3] * load(removed, MEAN + x)
-                for at in range(x, MEAN, SPAN):
-                    store(patches, start + at, load(own, at) - load(removed, at) + mean)
+            last = start + MEAN
+            mean = load_row(patches, last)
+            offset = plus(mean, -1, load_row(guides, last))
+            store_row(patches, last, offset)
+            multiply((patches, start, SPAN, 1), gains, 0, removed, SIZE + 1, PIXELS)
+            mean = plus(mean, -settings[4 * axis + 2], offset)
+            mean = plus(mean, -settings[4 * axis + 3], load_row(removed, MEAN))
+            for at in range(0, MEAN, SPAN):
+                row = plus(load_row(patches, start + at), -1, load_row(removed, at))
+                store_row(patches, start + at, plus(row, 1, mean))
 
         if turn:
             reflect(patches, axes, mirror)
         weight = 1 / (1 + detail_penalty * max(passed, 0))
-        taper, taper2 = weight * load(window, 0), weight * load(window, LANES)
+        taper = load_row(window, 0)
         for i in range(SIZE):
             # Out of order, so that a sum is seldom read while its neighbour is being written.
             n = i * 19 % SIZE
-            uses[members[first + n]] += weight
+            member = members[first + n]
+            uses[member] += weight
             for axis in range(axes):
-                to, at = axis * plane + PATCH * members[first + n], axis * GROUP + n * SPAN
-                store(sums, to, load(sums, to) + taper * load(patches, at))
-                store(sums, to + LANES, load(sums, to + LANES) + taper2 * load(patches, at + LANES))
+                to, row = axis * plane + PATCH * member, load_row(patches, axis * GROUP + n * SPAN)
+                store_row(sums, to, plus(load_row(sums, to), weight, times(row, taper)))

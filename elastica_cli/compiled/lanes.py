@@ -1,4 +1,4 @@
-"""A Numba type for 16 float32 values that are computed as one.
+"""A Numba type for as many float32 values as the processor computes at once.
 
 Routines written with it are vector code by construction: LLVM maps each operation to the widest
 registers that the processor has, and nothing depends on the auto-vectoriser's alias analysis.

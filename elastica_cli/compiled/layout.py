@@ -7,14 +7,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-LANES = 16
+from elastica_cli.compiled.machine import processor
+
+LANES = processor().lanes
+# The floats in a cache line.
+LINE = 16
 # A canvas is C×H×W planes with GHOST spare rows above and below, LANES spare columns on the left,
 # and at least as many on the right. Its rows are whole lanes long.
 GHOST = 2
 # The sweep works down strips of this many columns, so that its rows of scratch stay in cache.
 STRIP = 1024
 # Far from a multiple of 4 KiB, at which the processor takes different addresses for the same.
-SCRATCH_ROW = STRIP + 23 * LANES
+SCRATCH_ROW = STRIP + 23 * LINE
 # Per stencil: the metric (4), curvature (1) and stiffness (3) of four rows; then, per channel,
 # μ (2), Δ_g u (1) and the flux (2) of two rows.
 SHARED_ROWS = 8 * 4
@@ -27,16 +31,19 @@ START_REACH = 6
 CONVOLUTION_STRIP = 256
 # The side of the blocks of the sliding cosine transform.
 COSINE_SIDE = 8
-# Groups of similar patches: a patch's side, its pixels in whole lanes, how many patches make a
-# group (one less than a multiple of 5), and the side of the window that is searched (whole lanes).
-PATCH, PATCH_SPAN, GROUP_SIZE, SEARCH = 5, 32, 64, 32
+# Groups of similar patches: a patch's side, how many patches make a group (one less than a multiple
+# of 4), and the side of the window that is searched (whole lanes).
+PATCH, GROUP_SIZE, SEARCH = 5, 63, 32
+# A patch lacks its last corner, which would need a lane of its own. Then its pixels in whole lanes.
+PATCH_PIXELS = PATCH * PATCH - 1
+PATCH_SPAN = -(-PATCH_PIXELS // LANES) * LANES
 
 
 def aligned_zeros(*shape: int) -> NDArray:
     """Float32 zeros that start on a cache line, so that whole lanes do not straddle two."""
     size = math.prod(shape)
-    memory = np.zeros(size + LANES, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % LANES
+    memory = np.zeros(size + LINE, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % LINE
     return memory[start : start + size].reshape(shape)
 
 

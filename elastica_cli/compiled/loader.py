@@ -16,10 +16,13 @@ from typing import Any
 import numpy as np
 
 from elastica_cli.compiled import store
-from elastica_cli.compiled.machine import MachineCode, processor, target_machine
+from elastica_cli.compiled.machine import MachineCode, can_run_here, processor, target_machine
+from elastica_cli.errors import ElasticaError
 
 _ARRAYS = {"Floats": np.float32, "Doubles": np.float64, "Integers": np.int32}
 _SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_float}
+# What LLVM may call on its own. It ends the process if such a function is missing.
+_HELPERS = ("memset", "memcpy", "memmove", "bzero", "__chkstk")
 _lock = threading.Lock()
 _loaded: dict[str, Routine] = {}
 
@@ -32,10 +35,14 @@ class Routine:
 
         self._parameters = code.parameters
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        for helper in _HELPERS:
+            if f"{helper}\0".encode() in code.object_file and not llvm.address_of_symbol(helper):
+                raise RuntimeError(f"this system lacks {helper}")
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
         self._engine.finalize_object()
         kinds = (_SCALARS.get(kind, ctypes.c_void_p) for kind in code.parameters.values())
-        address = self._engine.get_function_address(code.symbol)
+        if not (address := self._engine.get_function_address(code.symbol)):
+            raise RuntimeError("its object file lacks it")
         self._function = ctypes.CFUNCTYPE(None, *kinds)(address)
 
     def __call__(self, **arguments: Any) -> None:
@@ -58,7 +65,19 @@ def load_routine(name: str, on_compile: Callable[[], None] | None = None) -> Rou
     """The function `name` of the module `name` in this package."""
     with _lock:
         if name not in _loaded:
-            _loaded[name] = Routine(_machine_code(name, on_compile))
+            if not can_run_here():
+                raise ElasticaError(
+                    "this machine cannot run code for the processor that NUMBA_CPU_NAME or "
+                    "NUMBA_CPU_FEATURES names; unset them"
+                )
+            try:
+                _loaded[name] = Routine(_machine_code(name, on_compile))
+            except (RuntimeError, OSError) as error:
+                cause = str(error).partition("\n")[0]
+                raise ElasticaError(
+                    f"the compiled routine {name} cannot be loaded ({cause}); "
+                    "delete the cache folder `elastica`, or reinstall llvmlite and numba"
+                ) from error
         return _loaded[name]
 
 
@@ -67,7 +86,11 @@ def load_routines(
 ) -> None:
     """Numba compiles on one core, so a second process puts the later ones into the cache."""
     uncached = [name for name in names if not _is_at_hand(name)]
-    later = uncached[max(len(uncached) // 3, 1) :] if threads > 1 and sys.executable else []
+    later = (
+        uncached[max(len(uncached) // 3, 1) :]
+        if threads > 1 and sys.executable and can_run_here()
+        else []
+    )
     if later:
         import subprocess
 
@@ -93,7 +116,8 @@ def preload_routines(*names: str) -> None:
     """Load those that are cached, so that a thread can do it while a file is decoded."""
     for name in names:
         if _is_at_hand(name):
-            load_routine(name)
+            with suppress(ElasticaError):  # Whoever needs it will say so.
+                load_routine(name)
 
 
 def _machine_code(name: str, on_compile: Callable[[], None] | None) -> MachineCode:

@@ -1,67 +1,98 @@
 """Products and inverses of matrices that have a column for each pixel of a patch.
 
-A row is `SPAN` floats, which is two lanes, and is zero past its end. Five rows are worked at once.
+A row is `SPAN` floats, which is two lanes or three, and is zero past its end. Four rows are worked
+at once, which fills the sixteen registers of AVX2.
 """
 
 from __future__ import annotations
 
-from elastica_cli.compiled.lanes import Floats, inlined, load, splat, store
-from elastica_cli.compiled.layout import LANES, PATCH
+from elastica_cli.compiled.lanes import Floats, Lanes, inlined, load, splat, store
+from elastica_cli.compiled.layout import LANES
+from elastica_cli.compiled.layout import PATCH_PIXELS as PIXELS
 from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
 
-PIXELS = PATCH * PATCH
 SQUARE = PIXELS * SPAN
+_HAS_THIRD = SPAN > 2 * LANES
+Row = tuple[Lanes, Lanes, Lanes]
+
+
+@inlined
+def load_row(matrix: Floats, at: int) -> Row:
+    third = load(matrix, at + 2 * LANES) if _HAS_THIRD else splat(0)
+    return load(matrix, at), load(matrix, at + LANES), third
+
+
+@inlined
+def store_row(matrix: Floats, at: int, row: Row) -> None:
+    store(matrix, at, row[0])
+    store(matrix, at + LANES, row[1])
+    if _HAS_THIRD:
+        store(matrix, at + 2 * LANES, row[2])
+
+
+@inlined
+def plus(row: Row, factor: float, other: Row) -> Row:
+    share = splat(factor)
+    return row[0] + share * other[0], row[1] + share * other[1], row[2] + share * other[2]
+
+
+@inlined
+def times(row: Row, other: Row) -> Row:
+    return row[0] * other[0], row[1] * other[1], row[2] * other[2]
+
+
+@inlined
+def filled(value: float) -> Row:
+    return splat(value), splat(value), splat(value)
 
 
 @inlined
 def multiply(
-    left: Floats, down: int, along: int, right: Floats, result: Floats, rows: int, terms: int
+    left: tuple[Floats, int, int, int],
+    right: Floats,
+    at: int,
+    result: Floats,
+    rows: int,
+    terms: int,
 ) -> None:
-    """`down` and `along` are the steps within `left`, so that it can be read transposed."""
-    for row in range(0, rows, 5):
-        a = b = c = d = e = a2 = b2 = c2 = d2 = e2 = splat(0)
+    """`left` has its start, and its steps down and along, so that it can be read transposed."""
+    values, start, down, along = left
+    for row in range(0, rows, 4):
+        a = b = c = d = filled(0)
         for k in range(terms):
-            head, tail = load(right, k * SPAN), load(right, k * SPAN + LANES)
-            i = row * down + k * along
-            p, q, r = splat(left[i]), splat(left[i + down]), splat(left[i + 2 * down])
-            s, t = splat(left[i + 3 * down]), splat(left[i + 4 * down])
-            a, b, c, d, e = a + p * head, b + q * head, c + r * head, d + s * head, e + t * head
-            a2, b2, c2 = a2 + p * tail, b2 + q * tail, c2 + r * tail
-            d2, e2 = d2 + s * tail, e2 + t * tail
-        block = (a, a2, b, b2, c, c2, d, d2, e, e2)
-        for i in range(10):
-            store(result, row * SPAN + i * LANES, block[i])
+            term, i = load_row(right, at + k * SPAN), start + row * down + k * along
+            a, b = plus(a, values[i], term), plus(b, values[i + down], term)
+            c, d = plus(c, values[i + 2 * down], term), plus(d, values[i + 3 * down], term)
+        store_row(result, row * SPAN, a)
+        store_row(result, (row + 1) * SPAN, b)
+        store_row(result, (row + 2) * SPAN, c)
+        store_row(result, (row + 3) * SPAN, d)
 
 
 @inlined
 def invert(matrix: Floats, identity: Floats) -> None:
-    """Gauss-Jordan in place, five pivots at a time. A positive definite matrix needs no swaps.
+    """Gauss-Jordan in place, four pivots at a time. A positive definite matrix needs no swaps.
 
     Columns are cleared by a product: a lane is slow to load just after one of its floats is set.
     """
-    for first in range(0, PIXELS, 5):
-        start, stop = first * SPAN, (first + 5) * SPAN
-        kept = kept2 = splat(1)
-        for pivot in range(first, first + 5):
+    for first in range(0, PIXELS, 4):
+        start, stop, kept = first * SPAN, (first + 4) * SPAN, filled(1)
+        for pivot in range(first, first + 4):
             own = pivot * SPAN
-            scale = 1 / splat(matrix[own + pivot])
-            unit, unit2 = load(identity, own), load(identity, own + LANES)
-            head = (load(matrix, own) * (1 - unit) + unit) * scale
-            tail = (load(matrix, own + LANES) * (1 - unit2) + unit2) * scale
+            unit, scale = load_row(identity, own), 1 / splat(matrix[own + pivot])
+            others, kept = plus(filled(1), -1, unit), plus(kept, -1, unit)
+            scaled = times(
+                plus(times(load_row(matrix, own), others), 1, unit), (scale, scale, scale)
+            )
             for row in range(start, stop, SPAN):
-                factor = matrix[row + pivot]
-                store(matrix, row, load(matrix, row) * (1 - unit) - factor * head)
-                store(matrix, row + LANES, load(matrix, row + LANES) * (1 - unit2) - factor * tail)
-            store(matrix, own, head)
-            store(matrix, own + LANES, tail)
-            kept, kept2 = kept - unit, kept2 - unit2
+                cleared = times(load_row(matrix, row), others)
+                store_row(matrix, row, plus(cleared, -matrix[row + pivot], scaled))
+            store_row(matrix, own, scaled)
         for row in range(0, SQUARE, SPAN):
-            if start <= row < stop:
-                continue
-            head, tail = load(matrix, row) * kept, load(matrix, row + LANES) * kept2
-            for k in range(5):
-                factor = matrix[row + first + k]
-                head -= factor * load(matrix, start + k * SPAN)
-                tail -= factor * load(matrix, start + k * SPAN + LANES)
-            store(matrix, row, head)
-            store(matrix, row + LANES, tail)
+            if not start <= row < stop:
+                values = times(load_row(matrix, row), kept)
+                for k in range(4):
+                    values = plus(
+                        values, -matrix[row + first + k], load_row(matrix, start + k * SPAN)
+                    )
+                store_row(matrix, row, values)

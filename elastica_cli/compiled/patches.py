@@ -19,8 +19,9 @@ from elastica_cli.compiled.lanes import (
 )
 from elastica_cli.compiled.layout import GROUP_SIZE as SIZE
 from elastica_cli.compiled.layout import LANES, PATCH
+from elastica_cli.compiled.layout import PATCH_PIXELS as PIXELS
 from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
-from elastica_cli.compiled.matrices import PIXELS, SQUARE
+from elastica_cli.compiled.matrices import SQUARE, filled, load_row, plus, store_row, times
 
 # Where a matrix's mean starts, and where the next matrix does.
 MEAN, GROUP = SIZE * SPAN, (SIZE + 1) * SPAN
@@ -39,37 +40,35 @@ def gather(
     to: int,
 ) -> None:
     """Copy the patches into rows, without their mean."""
-    mean = mean2 = splat(0)
+    mean, kept = filled(0), load_row(inside, 0)
     for n in range(SIZE):
-        at = start + PATCH * members[first + n]
-        head, tail = load(planes, at), load(planes, at + LANES) * load(inside, LANES)
-        store(group, to + n * SPAN, head)
-        store(group, to + n * SPAN + LANES, tail)
-        mean, mean2 = mean + head, mean2 + tail
-    mean, mean2 = mean / SIZE, mean2 / SIZE
-    for at in range(to, to + MEAN, SPAN):
-        store(group, at, load(group, at) - mean)
-        store(group, at + LANES, load(group, at + LANES) - mean2)
-    store(group, to + MEAN, mean)
-    store(group, to + MEAN + LANES, mean2)
+        mean = plus(mean, 1 / SIZE, load_row(planes, start + PATCH * members[first + n]))
+    for n in range(SIZE):
+        row = plus(load_row(planes, start + PATCH * members[first + n]), -1, mean)
+        store_row(group, to + n * SPAN, times(row, kept) if SPAN > PIXELS else row)
+    store_row(group, to + MEAN, times(mean, kept))
 
 
 @inlined
 def product(group: Floats, one: int, other: int) -> float:
     """The mean product of two axes' samples."""
-    a = b = splat(0)
-    for x in range(0, MEAN, SPAN):
-        a += load(group, one * GROUP + x) * load(group, other * GROUP + x)
-        b += load(group, one * GROUP + x + LANES) * load(group, other * GROUP + x + LANES)
-    return lane_sum((a + b) / (SIZE * PIXELS))
+    a = b = c = splat(0)
+    for x in range(0, MEAN, 3 * LANES):
+        i, j = one * GROUP + x, other * GROUP + x
+        a += load(group, i) * load(group, j)
+        b += load(group, i + LANES) * load(group, j + LANES)
+        c += load(group, i + 2 * LANES) * load(group, j + 2 * LANES)
+    return lane_sum((a + b + c) / (SIZE * PIXELS))
 
 
 @inlined
 def is_flat(group: Floats, start: int, limit: float) -> bool:
     """Each patch is asked, or a lone star would be lost among the others."""
     for at in range(start, start + MEAN, SPAN):
-        head, tail = load(group, at), load(group, at + LANES)
-        if lane_sum(head * head + tail * tail) >= limit * PIXELS:
+        squares = splat(0)
+        for x in range(0, SPAN, LANES):
+            squares += load(group, at + x) * load(group, at + x)
+        if lane_sum(squares) >= limit * PIXELS:
             return False
     return True
 
@@ -91,18 +90,17 @@ def find_mirror(guides: Floats, axes: int, turn: float, level: float, mirror: Fl
 
 @inlined
 def reflect(group: Floats, axes: int, mirror: Floats) -> None:
-    for x in range(0, GROUP, 5 * LANES):
-        a = b = c = d = e = splat(0)
+    for x in range(0, GROUP, 4 * LANES):
+        a = b = c = d = splat(0)
         for axis in range(axes):
             at, share = axis * GROUP + x, splat(mirror[axis])
             a, b = a + share * load(group, at), b + share * load(group, at + LANES)
             c += share * load(group, at + 2 * LANES)
             d += share * load(group, at + 3 * LANES)
-            e += share * load(group, at + 4 * LANES)
-        along = (a, b, c, d, e)
+        along = (a, b, c, d)
         for axis in range(axes):
             share = splat(mirror[axis])
-            for i in range(5):
+            for i in range(4):
                 at = axis * GROUP + x + i * LANES
                 store(group, at, load(group, at) - share * along[i])
 

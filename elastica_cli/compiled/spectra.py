@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from elastica_cli.compiled.lanes import Floats
 
 
@@ -18,13 +20,15 @@ def spectra(
     floor_penalty: float,
 ) -> None:
     """Turn `pull` into the spectrum of u, and `aim` into that of Ku. Each has C×`count` pairs."""
+    # Plain numbers would turn all sums into doubles.
+    one, share = np.float32(1), np.float32(1 / channels)
     for i in range(count):
         a, b = transfer[2 * i], transfer[2 * i + 1]
         plain = fit_penalty * (a * a + b * b) + floor_penalty
         smooth = penalty * minus_laplacian[i]
-        in_colour = 1 / (plain + chroma * chroma * smooth)
-        more_in_grey = (1 / (plain + smooth) - in_colour) / channels
-        sum_real = sum_imaginary = 0.0
+        in_colour = one / (plain + chroma * chroma * smooth)
+        more_in_grey = (one / (plain + smooth) - in_colour) * share
+        sum_real = sum_imaginary = np.float32(0)
         for k in range(channels):
             j = 2 * (k * count + i)
             real = pull[j] + fit_penalty * (a * aim[j] + b * aim[j + 1])

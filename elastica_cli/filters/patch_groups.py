@@ -11,6 +11,7 @@ from elastica_cli.compiled.layout import (
     COSINE_SIDE,
     GROUP_SIZE,
     PATCH,
+    PATCH_PIXELS,
     PATCH_SPAN,
     SEARCH,
     aligned_zeros,
@@ -20,8 +21,7 @@ from elastica_cli.filters.wiener import BAND, taper
 from elastica_cli.solvers.threads import Workers
 
 # A band is filtered in pieces of this width, which stay in cache.
-_PIECE = 256
-_PIXELS = PATCH * PATCH
+_PIECE = 352
 
 
 # For brightness and for colour.
@@ -32,6 +32,7 @@ class Grouping(NamedTuple):
     """How groups are formed and filtered. The defaults take no short cut."""
 
     # Every this many pixels a patch gets a group of its own, unless it is in `enough` already.
+    # A longer step would leave the patches' missing corners uncovered.
     step: int = 4
     enough: int = SEARCH**2
     # An axis whose patches all differ from their mean by less than this share of the noise's
@@ -100,7 +101,7 @@ def filter_groups(
             },
             **{
                 name: aligned_zeros(GROUP_SIZE + 1, PATCH_SPAN)
-                for name in ("own", "removed", "noise", "matrix", "gains")
+                for name in ("removed", "noise", "matrix", "gains")
             },
             mirror=aligned_zeros(axes),
             count=len(members) // GROUP_SIZE,
@@ -118,11 +119,24 @@ def filter_groups(
 
     for first in (0, BAND):
         workers.map(filter_band, range(first, rows[-1] + 1, 2 * BAND))
-    for axis in (0, 1):
-        uses = sum(share * np.roll(uses, i, axis) for i, share in enumerate(taper(PATCH)))
     sums *= units
-    sums /= uses
+    weights = _spread(uses)
+    # No patch has the picture's last corner.
+    sums[:, -1, -1], weights[-1, -1] = guide[:, -1, -1], 1
+    sums /= weights
     return sums[:, :true_height, :true_width]
+
+
+def _spread(uses: NDArray) -> NDArray:
+    """The weight at each pixel, from that of each patch at its first."""
+    shares, weights = taper(PATCH), uses
+    for _ in range(2):
+        spread = shares[0] * weights
+        for i in range(1, PATCH):
+            spread[i:] += shares[i] * weights[:-i]
+        weights = spread.T
+    weights[PATCH - 1 :, PATCH - 1 :] -= shares[-1] ** 2 * uses[: 1 - PATCH, : 1 - PATCH]
+    return weights
 
 
 def _reach(references: NDArray, size: int) -> slice:
@@ -167,17 +181,19 @@ def _constants(covariances: NDArray, grouping: Grouping, noise_factor: Pair) -> 
 
     def in_lanes(rows: NDArray) -> NDArray:
         padded = aligned_zeros(*rows.shape[:-1], PATCH_SPAN)
-        padded[..., :_PIXELS] = rows
+        padded[..., :PATCH_PIXELS] = rows
         return padded
 
     # A patch's places in a block, column by column.
-    pixels = (np.arange(PATCH)[:, None] + np.arange(PATCH) * COSINE_SIDE).ravel()
+    pixels = (np.arange(PATCH)[:, None] + np.arange(PATCH) * COSINE_SIDE).ravel()[:-1]
+    noises = covariances[:, pixels[:, None], pixels]
     pairs = (noise_factor, grouping.flat, grouping.guide_share, grouping.guide_share_in_noise)
     return {
-        "noises": in_lanes(covariances[:, pixels[:, None], pixels]),
-        "window": in_lanes(np.outer(taper(PATCH), taper(PATCH)).ravel()),
-        "inside": in_lanes(np.ones(_PIXELS)),
-        "identity": in_lanes(np.eye(_PIXELS)),
+        "noises": in_lanes(noises),
+        "is_white": np.allclose(noises, np.eye(PATCH_PIXELS), atol=1e-4),
+        "window": in_lanes(np.outer(taper(PATCH), taper(PATCH)).ravel()[:-1]),
+        "inside": in_lanes(np.ones(PATCH_PIXELS)),
+        "identity": in_lanes(np.eye(PATCH_PIXELS)),
         "settings": np.hstack([per_axis(pair, len(covariances)) for pair in pairs]),
         "turn": grouping.turn * (len(covariances) > 1),
         "detail_penalty": grouping.detail_penalty,

@@ -16,7 +16,7 @@ from elastica_cli.solvers.threads import Workers
 
 # Bands of rows are filtered in two turns, so that no two threads add to one pixel and the order of
 # the sums is the same for any number of threads. A band is higher than a group can reach.
-BAND = 56
+BAND = 96
 # The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
 GRID = 128
 # White noise at this share of the rest keeps every covariance invertible.

@@ -63,9 +63,10 @@ def plain_groups(likeness, grouping):
             yield top + down, left + along
 
 
-def plain_filter(group, guides, level, grouping):
+def plain_filter(group, guides, level, grouping, covariance):
     """A group's filtered axes and its weight. Every axis has the same noise."""
-    noise = COVARIANCE.reshape(8, 8, 8, 8)[:PATCH, :PATCH, :PATCH, :PATCH].reshape(PATCH**2, -1)
+    noise = covariance.reshape(8, 8, 8, 8)[:PATCH, :PATCH, :PATCH, :PATCH].reshape(PATCH**2, -1)
+    noise = noise[:-1, :-1]
     detail = guides - guides.mean(axis=1, keepdims=True)
     colour = (detail * detail[0]).mean(axis=(1, 2))
     colour = np.r_[colour[0] + 0.02 * level, grouping.turn * colour[1:]]
@@ -91,12 +92,13 @@ def plain_filter(group, guides, level, grouping):
 @pytest.mark.parametrize(
     ("shape", "grouping"),
     [
-        ((66, 43, 1), Grouping(guide_share=(0.3, 0))),
-        ((37, 290, 1), Grouping(step=5)),
+        ((106, 43, 1), Grouping(guide_share=(0.3, 0))),
+        ((37, 370, 1), Grouping()),
         ((50, 43, 3), Grouping(3, 2, (0, 0.9), 1.1, (0.1, 0), (0.5, 0.8), 1)),
     ],
 )
-def test_group_filtering(shape, grouping):
+@pytest.mark.parametrize("covariance", [COVARIANCE, np.eye(64)], ids=["correlated", "white"])
+def test_group_filtering(shape, grouping, covariance):
     noisy, guide, likeness, levels = (planes(seed, *shape) for seed in range(4))
     guide[1:] += guide[0]
     levels = np.exp(levels[:1])
@@ -104,16 +106,23 @@ def test_group_filtering(shape, grouping):
         sliding_window_view(image, (PATCH, PATCH), (1, 2)) for image in (noisy, guide, levels)
     )
     sums, weights = np.zeros(noisy.shape), np.zeros(shape[:2])
+    taper = window(PATCH)
+    taper[-1, -1] = 0
     for down, along in plain_groups(likeness, grouping):
         group, guides = (
-            each[:, down, along].reshape(shape[2], GROUP_SIZE, -1) for each in (patches, guiding)
+            each[:, down, along].reshape(shape[2], GROUP_SIZE, -1)[..., :-1]
+            for each in (patches, guiding)
         )
-        filtered, weight = plain_filter(group, guides, local[0, down, along, 2, 2].mean(), grouping)
+        filtered, weight = plain_filter(
+            group, guides, local[0, down, along, 2, 2].mean(), grouping, covariance
+        )
         for n, (y, x) in enumerate(zip(down, along, strict=True)):
             place = np.s_[..., y : y + PATCH, x : x + PATCH]
-            sums[place] += weight * window(PATCH) * filtered[:, n].reshape(-1, PATCH, PATCH)
-            weights[place] += weight * window(PATCH)
-    covariances = np.tile(COVARIANCE, (shape[2], 1, 1))
+            patch = np.pad(filtered[:, n], ((0, 0), (0, 1))).reshape(-1, PATCH, PATCH)
+            sums[place] += weight * taper * patch
+            weights[place] += weight * taper
+    sums[:, -1, -1], weights[-1, -1] = guide[:, -1, -1], 1
+    covariances = np.tile(covariance, (shape[2], 1, 1))
     result = filter_groups(noisy, guide, likeness[:1], covariances, grouping, Workers(2), levels)
     assert np.allclose(result, sums / weights, atol=5e-4)
 

@@ -54,6 +54,8 @@ _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 _LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
 # From a close start, what steps of this many times the usual tolerance add can no longer be seen.
 _CLOSE_START_TOLERANCE = 5
+# The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
+_GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
 # In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
 _SMOOTH, _SKY_SHARE = 2.5, 0.3
 _LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
@@ -108,6 +110,8 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     if degradation.operator.is_pointwise and not noise.is_present:
         # Nothing is to be gained by solving for a change that no file could hold.
         return Choice(weights, noise.sigma)
+    if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
+        tolerance *= _GUIDE_TOLERANCE
     if degradation.operator.spread > 0 and settings.measures_noise:
         tolerance *= _CLOSE_START_TOLERANCE
     return Choice(weights, float(tolerance) if "alpha" in weights else None)

@@ -22,7 +22,7 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-_MATCHING_AXES = 3
+_MATCHING_AXES = 2
 # The share of the noise's variance that is taken to be left in the result.
 _LEFT = 0.1
 
