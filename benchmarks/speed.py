@@ -111,6 +111,8 @@ class Bench:
             self.race(work, self.ours("denoise", image, "--refine"), self.peer("nl-means", image))
         else:
             row(work, "", "the opencv-python-headless package is not installed", "")
+
+    def bm3d(self) -> None:
         work, image = "`denoise --refine`, 1 MP, against CBM3D", self.image("1")
         if find_spec("bm3d"):
             self.race(work, self.ours("denoise", image, "--refine"), self.peer("bm3d", image))
@@ -215,6 +217,7 @@ def main() -> None:
     names = (
         "denoise",
         "refine",
+        "bm3d",
         "deblur",
         "blind",
         "raw",

@@ -1,9 +1,11 @@
-"""The README's examples run as they are written."""
+"""The manual's examples run as they are written."""
 
 import re
 import shlex
 import shutil
 from pathlib import Path
+
+import pytest
 
 from elastica_cli.commands.program import run
 
@@ -11,22 +13,31 @@ ROOT = Path(__file__).resolve().parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def run_examples(text, folder, monkeypatch):
+    shutil.copytree(ROOT / "sample_images", folder / "sample_images")
+    monkeypatch.chdir(folder)
+    lines = "".join(blocks(text, "sh")).replace("\\\n", "")
+    commands = [shlex.split(line, comments=True) for line in re.findall(r"\belastica (.*)", lines)]
+    assert commands
+    for arguments in commands:
+        assert run(arguments) == 0, arguments
+        assert "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).exists()
+    for block in blocks(text, "python"):
+        exec(block, names := {})
+        assert names["result"].converged
 
 
 def test_the_examples_run(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "sample_images", tmp_path / "sample_images")
-    monkeypatch.chdir(tmp_path)
-    lines = "".join(blocks("sh")).replace("\\\n", "")
-    commands = [shlex.split(line, comments=True) for line in re.findall(r"\belastica (.*)", lines)]
-    assert len(commands) >= 4
-    for arguments in commands:
-        assert run(arguments) == 0, arguments
-        assert Path(arguments[arguments.index("-o") + 1]).exists()
-    names = {}
-    exec(blocks("python")[0], names)
-    assert names["result"].converged
+    run_examples(README, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("page", ["photographs", "stacks", "research"])
+def test_the_examples_of_each_guide_run(tmp_path, monkeypatch, page):
+    run_examples((ROOT / "docs" / f"{page}.md").read_text("utf-8"), tmp_path, monkeypatch)
 
 
 def test_links_between_the_docs_lead_somewhere():

@@ -34,9 +34,9 @@ def find_inputs(
     arguments: Sequence[str],
     *,
     recursive: bool,
-    takes_raw: bool,
     avoid: Collection[Path],
     warn: Callable[[str], None],
+    takes_raw: bool = False,
 ) -> list[Job]:
     """One job per image, in a stable order. Sub-folders in `avoid` are not entered."""
     if PIPE in arguments:
