@@ -41,9 +41,7 @@ def test_on_windows_and_macos_a_routine_calls_nothing_but_the_c_library(name):
         assembly = machine.emit_assembly(own)
         assert re.search(r"\bv(add|mul|fmadd\d+)[ps]s\b|\bf(add|mul|mla)\b", assembly)
         named = set(
-            re.findall(
-                r"\t(?:callq?\t|bl\t|movabsq\t\$|adrp\t\w+, )(_*[a-zA-Z]\w*)", assembly
-            )
+            re.findall(r"\t(?:callq?\t|bl\t|movabsq\t\$|adrp\t\w+, )(_*[a-zA-Z]\w*)", assembly)
         )
         outside = {each.lstrip("_") for each in named if f"\n{each}:" not in assembly}
         assert outside <= {"memset", "memcpy", "memmove", "bzero"}, triple
