@@ -51,6 +51,7 @@ class DenoisingKeywords(SolvingKeywords, total=False):
 
     strength: Number
     pages: Literal["auto", "joint", "apart"] | None
+    start: Literal["pyramid", "local"] | None
     sigma: Number
     noise: Literal["auto", "gaussian", "poisson"] | None
     noise_model: Literal["measured", "uniform"] | None

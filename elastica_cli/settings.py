@@ -26,6 +26,7 @@ CHOICES = {
     "pages": ("auto", "joint", "apart"),
     "bridges": ("far", "near"),
     "solver": ("fast", "splitting"),
+    "start": ("pyramid", "local"),
     "stop_norm": ("rms", "l2", "max"),
     "init": ("observed", "zero"),
 }
@@ -36,7 +37,7 @@ SPLITTING_KEYS = ("tau", "gamma1", "gamma2", "init")
 RECORD_KEYS = ("chosen_sigma", "chosen_strength")
 NOISE_KEYS = (
     *("sigma", "noise", "noise_model", "outliers", "fireflies", "banding", "mosaic"),
-    *("channel_order", "strength", "safeguard", "pages", *RECORD_KEYS),
+    *("channel_order", "strength", "safeguard", "pages", "start", *RECORD_KEYS),
 )
 GAP_KEYS = ("invert_mask", "grow", "no_data", "holes_only", "bridges")
 BLUR_KEYS = ("kernel", "max_blur", "roll", "amount")
@@ -72,6 +73,7 @@ class Settings:
     refine: bool | None = None
     safeguard: bool | None = None
     solver: str | None = None
+    start: str | None = None
     tol: float | None = None
     stop_norm: str | None = None
     max_iter: int | None = None
@@ -239,6 +241,9 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         if named.get(key, paper) != paper
     ]
 
+    if "start" in named and (splitting or REGULARISERS[model].methods["fast"] != "heavy-ball"):
+        rival = "solver" if splitting else "model"
+        yield "start", rival, f"start is for the elastica's fast solver, not {rival} {named[rival]}"
     if splitting:
         for key in beyond_paper:
             yield key, "solver", f"{key} {named[key]} is not in the paper; it needs solver fast"

@@ -17,7 +17,7 @@ _GROUPS = {
     "Batches": "skip-existing dry-run jobs tile scheduler",
     "The model, by hand": "model alpha beta eta chroma stencil boundary "
     "chosen-sigma chosen-strength",
-    "The solver": "solver tol stop-norm max-iter tau gamma1 gamma2 init",
+    "The solver": "solver start tol stop-norm max-iter tau gamma1 gamma2 init",
 }
 
 

@@ -28,7 +28,7 @@ VERSION = 3
 _VERSION_OF_KEY = {
     **dict.fromkeys(("noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS), 2),
     **dict.fromkeys(("fireflies", "banding", "channel_order", "safeguard", *GAP_KEYS), 3),
-    **dict.fromkeys(("roll", "amount", "pages"), 3),
+    **dict.fromkeys(("roll", "amount", "pages", "start"), 3),
 }
 
 _FORM = "write one setting per line, like `alpha: 0.01`"

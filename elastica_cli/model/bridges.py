@@ -30,12 +30,10 @@ def bridge_in_place(planes: NDArray, missing: NDArray, deviation: float) -> None
     if missing.sum() <= _MOST_PIXELS:
         bridged(planes, missing, deviation, far=True)
         return
-    small, everywhere = halved(planes), slice(None)
+    small = halved(planes)
     before = small.copy()
     bridge_in_place(small, halved(missing[None].astype(np.float32))[0] > 0, deviation)
-    planes += missing * enlarged(
-        small - before, (len(missing), missing.shape[1]), everywhere, everywhere
-    )
+    planes += missing * enlarged(small - before, missing.shape)
 
 
 def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = False) -> NDArray:

@@ -19,8 +19,24 @@ def halved(planes: NDArray) -> NDArray:
     return (rows[:, :, ::2] + rows[:, :, 1::2]) / 4
 
 
-def enlarged(small: NDArray, shape: tuple[int, int], rows: Lines, columns: Lines) -> NDArray:
-    """A window of the image of this shape that `small` is the half of, by linear interpolation."""
+def enlarged(small: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """The planes of this height and width that `small` was halved from, once or more."""
+    if small.shape[1:] != (half := tuple((size + 1) // 2 for size in shape)):
+        small = enlarged(small, half)
+    for axis in (2, 1):
+        doubled = np.empty([n * (1 + (i == axis)) for i, n in enumerate(small.shape)], small.dtype)
+        near, lines = small.swapaxes(0, axis), doubled.swapaxes(0, axis)
+        rise = np.diff(near, axis=0)
+        rise *= 0.25
+        lines[0], lines[-1] = near[0], near[-1]
+        np.add(near[:-1], rise, out=lines[1:-1:2])
+        np.subtract(near[1:], rise, out=lines[2::2])
+        small = doubled
+    return small[:, : shape[0], : shape[1]]
+
+
+def enlarged_window(small: NDArray, shape: tuple[int, int], rows: Lines, columns: Lines) -> NDArray:
+    """These lines of `enlarged`, without the others."""
     for axis, size, lines in zip((1, 2), shape, (rows, columns), strict=True):
         positions = np.arange(size)[lines]
         nearest = positions // 2

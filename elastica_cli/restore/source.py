@@ -12,7 +12,7 @@ from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.limits import MAX_CHANNELS
 from elastica_cli.model.bridges import bridged
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.resampling import Lines, enlarged, halved
+from elastica_cli.model.resampling import Lines, enlarged_window, halved
 from elastica_cli.model.samples import bands, full_scale
 
 # Some of the channels, in any order.
@@ -145,7 +145,7 @@ class Source:
             if self.backdrop is not None and self.backdrop.shape[1:] == self.shape:
                 guess = self.backdrop[:, rows][:, :, columns][channels]
             elif self.backdrop is not None:
-                guess = enlarged(self.backdrop, self.shape, rows, columns)[channels]
+                guess = enlarged_window(self.backdrop, self.shape, rows, columns)[channels]
             np.copyto(planes, guess, where=~known)
             if self.bridge_contrast:
                 planes = bridged(planes, np.asarray(~known.any(axis=0)), self.bridge_contrast)

@@ -6,7 +6,8 @@ follows the same path as the whole image, which matters because the energy has m
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import mix_channels
+from elastica_cli.model.resampling import enlarged, halved
 from elastica_cli.model.samples import bands
 from elastica_cli.solvers.canvases import Canvases
 from elastica_cli.solvers.coordinates import Coordinates
@@ -38,13 +40,16 @@ _HIDDEN_DAMPING, _HIDDEN_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
 _LARGEST = 1e30
 # A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
 _ROUNDING, _SWING = 1e-7, 0.02
+# The steps on a smaller copy. Its change is made a little larger, as interpolation wears it down.
+_PYRAMID_STEPS, _OVERSHOOT = 4, 1.15
 
 
 class Fast:
     """`axes` is how many opponent axes carry anything: 1 for a grey image, however it is stored.
 
     If `nonmonotone`, the energy may swing a little, as a tile's does while the whole image's falls.
-    `start` is a scene from which to undo a blur. It must respect the floor.
+    `start` is a scene from which to undo a blur. It must respect the floor. Denoising takes the
+    broad shapes of its start from a `pyramid` of halved copies: the factor on η for each.
     """
 
     def __init__(
@@ -55,6 +60,7 @@ class Fast:
         *,
         nonmonotone: bool = False,
         start: NDArray | None = None,
+        pyramid: Sequence[float] = (),
     ) -> None:
         self._problem, self._workers = problem, workers
         self._allowed_rise, self.stepped_back = _SWING if nonmonotone else _ROUNDING, False
@@ -65,7 +71,8 @@ class Fast:
         shape = (axes, *problem.operator.scene_shape(observed.shape))
         self._canvases = canvases = Canvases(shape, model, problem.core, workers)
         self._samples = len(observed) * canvases.picture(canvases.current)[0][problem.core].size
-        self.data_term = DataTerm(problem, self._coordinates, canvases, self._start(start), workers)
+        data = self._start(start, pyramid)
+        self.data_term = DataTerm(problem, self._coordinates, canvases, data, workers)
         self._step = _STEP if axes > 1 else _GREY_STEP
         self._sweeps, self._squared_change, self.gathering_speed = 0, 0.0, True
         self._energy, self._merit = self._sweep(at_rest=True)
@@ -102,7 +109,7 @@ class Fast:
         floor = self._problem.floor
         return scene if floor is None else np.maximum(scene, floor, out=scene)
 
-    def _start(self, start: NDArray | None) -> NDArray:
+    def _start(self, start: NDArray | None, pyramid: Sequence[float]) -> NDArray:
         """Write the first iterate. Returns the observation in the canvases' coordinates."""
         problem, canvases, coordinates = self._problem, self._canvases, self._coordinates
         current, pointwise = canvases.picture(canvases.current), problem.operator.is_pointwise
@@ -113,6 +120,8 @@ class Fast:
         if pointwise:
             planes = (canvases.target, canvases.current, canvases.previous)
             start_denoising(*planes, current.shape[2], problem.model, self._workers)
+            if pyramid:
+                self._correct_from_half(current, pyramid)
         elif start is not None:
             self._in_bands(coordinates.on_axes, start, current)
         else:
@@ -125,6 +134,20 @@ class Fast:
         if problem.floor is not None and start is None:
             current[:] = mix_channels(coordinates.turn, coordinates.on_axes(self.scene()))
         return data
+
+    def _correct_from_half(self, current: NDArray, pyramid: Sequence[float]) -> None:
+        """Broad noise takes dozens of steps to go, but is fine noise to a smaller copy."""
+        problem, model = self._problem, self._problem.model
+        small = Problem(
+            halved(problem.observed),
+            replace(model, eta=model.eta * pyramid[0], stencil="forward"),
+            weights=None if problem.weights is None else halved(problem.weights),
+        )
+        solver = Fast(small, len(current), self._workers, nonmonotone=True, pyramid=pyramid[1:])
+        for _ in range(_PYRAMID_STEPS):
+            solver.step()
+        change = self._coordinates.on_axes(solver.scene()) - halved(current)
+        current += enlarged(_OVERSHOOT * change, current.shape[1:])
 
     def _in_bands(
         self, convert: Callable[[NDArray], NDArray], source: NDArray, result: NDArray

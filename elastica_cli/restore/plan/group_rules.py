@@ -17,7 +17,11 @@ from elastica_cli.restore.diagnose.noise.levels import Levels
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.plan.bounds import Bounds, bounds_for
-from elastica_cli.restore.plan.questions import is_safeguarded, removes_fireflies
+from elastica_cli.restore.plan.questions import (
+    is_safeguarded,
+    removes_fireflies,
+    starts_from_pyramid,
+)
 from elastica_cli.restore.plan.resolved import Resolved
 from elastica_cli.restore.plan.steps import Step
 from elastica_cli.restore.plan.tunings import blotch_factors, tuning_for
@@ -30,6 +34,9 @@ from elastica_cli.restore.stages.safeguard import Safeguard, Spare, Temper
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER, Stabilise, Weigh, stabilisers
 from elastica_cli.settings import WEIGHTS
+
+# The pyramid's copies, and the share of η that each hands on. Halving removes less of broad noise.
+_HALVINGS, _FINE_ETA, _BROAD_ETA = 3, 0.21, 0.3
 
 
 @dataclass(frozen=True)
@@ -138,6 +145,12 @@ class GroupRules:
             stage = Bound(bounds.floor, bounds.ceiling, self.degradation.operator, noise.sigma)
             yield Step(stage, action, "the solve would ring around lights", "--noise-model uniform")
 
+    def _pyramid(self) -> tuple[float, ...]:
+        if not starts_from_pyramid(self.resolved.named, self.degradation):
+            return ()
+        is_fine = self.noise is None or self.noise.is_fine_grained
+        return (_FINE_ETA if is_fine else _BROAD_ETA,) * _HALVINGS
+
     def solving(self) -> Step:
         resolved, operator = self.resolved, self.degradation.operator
         model, by_hand = resolved.model, resolved.named.by_hand
@@ -151,6 +164,7 @@ class GroupRules:
             starts_close=self._is_bounded
             and is_descent
             and isinstance(operator, Blur | RollingBlur),
+            pyramid=self._pyramid(),
             # Patches would miss most gaps.
             has_fair_patchwork=not self.degradation.keeps_known,
         )

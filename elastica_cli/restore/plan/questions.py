@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.samples import full_scale, significant
-from elastica_cli.restore.degradations import Degradation
+from elastica_cli.regularisers import REGULARISERS
+from elastica_cli.restore.degradations import NOISE, Degradation
 from elastica_cli.restore.diagnose.diagnosis import Questions
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm
 from elastica_cli.restore.observation import Observation
@@ -66,6 +67,13 @@ def removes_fireflies(settings: Settings) -> bool:
 
 def is_safeguarded(settings: Settings) -> bool:
     return not settings.by_hand if settings.safeguard is None else settings.safeguard
+
+
+def starts_from_pyramid(settings: Settings, degradation: Degradation) -> bool:
+    if settings.start:
+        return settings.start == "pyramid" and degradation is NOISE
+    has_surface = "alpha" in REGULARISERS[settings.model or "elastica"].parameters
+    return has_surface and degradation is NOISE and not settings.by_hand
 
 
 def check_sigma(settings: Settings, observation: Observation) -> None:

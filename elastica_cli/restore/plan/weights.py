@@ -19,6 +19,7 @@ from elastica_cli.regularisers import REGULARISERS
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.noise.bands import SHARES
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
+from elastica_cli.restore.plan.questions import starts_from_pyramid
 from elastica_cli.restore.plan.resolved import Choice
 from elastica_cli.settings import Settings
 
@@ -52,8 +53,8 @@ _MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 # Where the detail stands well above the noise, the last steps of denoising gain nothing.
 _LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
-# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
-_CLOSE_START_TOLERANCE = 5
+# From these starts, what steps of so many times the usual tolerance add can no longer be seen.
+_CLOSE_START_TOLERANCE, _PYRAMID_TOLERANCE = 5, 2.5
 # The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
 _GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
 # In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
@@ -110,6 +111,8 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     if degradation.operator.is_pointwise and not noise.is_present:
         # Nothing is to be gained by solving for a change that no file could hold.
         return Choice(weights, noise.sigma)
+    if starts_from_pyramid(settings, degradation):
+        tolerance *= _PYRAMID_TOLERANCE
     if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
         tolerance *= _GUIDE_TOLERANCE
     if degradation.operator.spread > 0 and settings.measures_noise:

@@ -16,7 +16,6 @@ from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.model.resampling import enlarged, halved
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.source import ALL
 from elastica_cli.restore.stages.stage import Piece, Stage
 from elastica_cli.solvers.threads import Workers
 
@@ -37,9 +36,7 @@ class FilterBlotches(Stage):
         small = mix_channels(rotation / unit, small).astype(np.float32)
         density = self.noise.density(GRID, GRID) / unit**2
         change = _correction(small, density, self.factors, piece.workers)
-        piece.scene = scene + enlarged(
-            mix_channels(rotation.T * unit, change), scene.shape[1:], ALL, ALL
-        )
+        piece.scene = scene + enlarged(mix_channels(rotation.T * unit, change), scene.shape[1:])
 
 
 def _correction(planes: NDArray, density: NDArray, factors: NDArray, workers: Workers) -> NDArray:
@@ -52,5 +49,5 @@ def _correction(planes: NDArray, density: NDArray, factors: NDArray, workers: Wo
     filtered = planes
     if len(factors) > 1:
         coarser = _correction(halved(planes), density, factors[1:], workers)
-        filtered = planes + enlarged(coarser, planes.shape[1:], ALL, ALL)
+        filtered = planes + enlarged(coarser, planes.shape[1:])
     return filter_blocks(filtered, filtered, covariances, workers) - planes

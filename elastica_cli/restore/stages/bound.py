@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.operators import Operator
 from elastica_cli.model.resampling import enlarged, halved
-from elastica_cli.restore.source import ALL
 from elastica_cli.restore.stages.stage import Piece, Stage
 
 # The ground is found in the means of cells of this side, in which the noise has mostly cancelled.
@@ -49,7 +48,7 @@ class Bound(Stage):
         floor = None if self.floor is None else self.floor.astype(observed.dtype)[:, None, None]
         ceiling = None if self.ceiling is None else self.ceiling.astype(observed.dtype)
         if (found := self._ground_of_lights(halved(halved(observed)))) is not None:
-            ground, lit = (operator.extend(_per_pixel(each, observed)) for each in found)
+            ground, lit = (operator.extend(enlarged(each, observed.shape[1:])) for each in found)
             lowest = observed.min() - np.ptp(observed) if floor is None else floor
             piece.lit, floor = lit[0] > 0, np.maximum(np.where(lit > 0, ground, lowest), lowest)
         piece.problem = replace(problem, floor=floor, ceiling=ceiling)
@@ -78,9 +77,3 @@ class Bound(Stage):
             return None
         lit = ndimage.maximum_filter(lights, 2 * window - 1)[None].astype(cells.dtype)
         return ground - usual - ndimage.maximum_filter(bend, (1, 3, 3)), lit
-
-
-def _per_pixel(cells: NDArray, observed: NDArray) -> NDArray:
-    height, width = observed.shape[1:]
-    halves = enlarged(cells, ((height + 1) // 2, (width + 1) // 2), ALL, ALL)
-    return enlarged(halves, (height, width), ALL, ALL)

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from elastica_cli.filters.curves import Curve
 from elastica_cli.model.resampling import enlarged, halved
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.source import ALL
 from elastica_cli.restore.stages.stage import Piece, Stage
 
 # The mean square of n independent normal samples stays below 1 + 2√(x/n) + 2x/n (Laurent and
@@ -126,10 +125,8 @@ def _most_power(noise: NoiseModel, side: int) -> float:
 
 def _suspicions(relative: NDArray, *limits: float) -> tuple[NDArray | None, NDArray | None]:
     """By the pixels, and by the cells."""
-    (height, width), broad = relative.shape[1:], _suspicion(halved(halved(relative)), limits[1])
-    if broad is not None:
-        broad = enlarged(broad, ((height + 1) // 2, (width + 1) // 2), ALL, ALL)
-        broad = enlarged(broad, (height, width), ALL, ALL)
+    if (broad := _suspicion(halved(halved(relative)), limits[1])) is not None:
+        broad = enlarged(broad, relative.shape[1:])
     return _suspicion(relative, limits[0], _LONE_CHANNEL), broad
 
 

@@ -42,6 +42,8 @@ class Solve(Stage):
     scheme: Scheme = field(default_factory=Scheme)
     # Rounds of ADMM bring the heavy ball close first.
     starts_close: bool = False
+    # Denoising starts from halved copies, each with this factor on η.
+    pyramid: tuple[float, ...] = ()
     # Patches from all over a large picture tell how many steps it needs.
     has_fair_patchwork: bool = True
     # For the tiles of one picture: the regulariser's weight of each channel, and whether the whole
@@ -55,6 +57,10 @@ class Solve(Stage):
         further = self.operator.reach
         # A close start's few steps carry nothing further than the blur does.
         return _REACH + (max(further - _REACH, further // 2) if self.starts_close else further)
+
+    @property
+    def alignment(self) -> int:  # type: ignore[override]
+        return 1 << len(self.pyramid)
 
     @property
     def routines(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -103,7 +109,12 @@ class Solve(Stage):
         solver: Solver
         if self.method == "heavy-ball":
             solver = Fast(
-                problem, piece.axes, piece.workers, nonmonotone=self.nonmonotone, start=start
+                problem,
+                piece.axes,
+                piece.workers,
+                nonmonotone=self.nonmonotone,
+                start=start,
+                pyramid=self.pyramid,
             )
         elif self.method == "splitting":
             solver = Splitting(problem, self.scheme)
