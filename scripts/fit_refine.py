@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from simulation.cases import Case, cases_for
 from simulation.textures import textured_cases
 
-from elastica_cli.filters.blend import FEATURES, brightness_features, terms
+from elastica_cli.filters.blend import FEATURES, Surroundings, terms
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.restore.plan.tunings import FITTED, fitted_tunings
 from elastica_cli.restore.stages.blotches import FilterBlotches
@@ -110,13 +110,11 @@ def moments(tuning: Tuning, case: Case, piece: Piece) -> list[NDArray]:
     if (there := case.stage(Stabilise)) and (back := case.stage(Unstabilise)):
         # There and back, because the inverse takes out a bias.
         result, clean = map(there.forward, (back.inverse(result), clean))
-    errors, brightness = (
-        mix_channels(rotation / unit, clean - result),
-        brightness_features(estimates),
-    )
+    errors = mix_channels(rotation / unit, clean - result)
+    around = [Surroundings.of(estimates, axis) for axis in range(len(errors))]
     products = []
     for axis, error in enumerate(errors):
-        differences, features = map(np.array, terms(estimates, axis, brightness))
+        differences, features = terms(estimates, axis, around[axis], around[0], slice(None))
         columns = operator.framed(differences[:, None] * features).reshape(-1, error.size)
         columns = np.vstack([columns, error.ravel()], dtype=float)
         product = columns @ columns.T

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 from elastica_cli.compiled.lanes import Floats, Lanes, inlined, load, splat, store
+from elastica_cli.compiled.layout import COSINE_CHUNK as CHUNK
 from elastica_cli.compiled.layout import COSINE_SIDE as SIDE
 from elastica_cli.compiled.layout import LANES
 
+ROW = LANES + CHUNK
 C1, C2, C3, C4, C5, C6, C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 
 
@@ -67,6 +69,7 @@ def cosines(
     variances: Floats,
     lines: Floats,
     block: Floats,
+    chunk: Floats,
     top: int,
     bottom: int,
     stride: int,
@@ -74,10 +77,10 @@ def cosines(
     """Add the blocks that start in every other row from `top` to `bottom` to `sums`.
 
     The lanes are neighbouring blocks, and none starts in the last lane of a row. `variances` has
-    the noise in each coefficient, which `levels` multiplies at each place. `lines` has room for
-    3·SIDE + 1 rows and `block` for SIDE² lanes.
+    the noise in each coefficient, which `levels` multiplies at each place. `lines` has 2·SIDE rows,
+    and `block` 2·SIDE lanes. `chunk` has a row for each pixel of a block and one for its weight.
     """
-    guide_lines, result, weight_line = SIDE * stride, 2 * SIDE * stride, 3 * SIDE * stride
+    guide_lines, weight_row = SIDE * stride, SIDE * SIDE * ROW + LANES
     for y in range(top, bottom, 2):
         for x in range(0, stride, LANES):
             given = forward(noisy, y * stride + x, stride)
@@ -85,31 +88,41 @@ def cosines(
             for u in range(SIDE):
                 store(lines, u * stride + x, nth(given, u))
                 store(lines, guide_lines + u * stride + x, nth(guiding, u))
-                store(lines, result + u * stride + x, splat(0))
-            store(lines, weight_line + x, splat(0))
-        for x in range(0, stride - LANES, LANES):
-            passed, level = splat(0), load(levels, (y + SIDE // 2) * stride + x + SIDE // 2)
-            for u in range(SIDE):
-                given = forward(lines, u * stride + x, 1)
-                guiding = forward(lines, guide_lines + u * stride + x, 1)
-                for v in range(SIDE):
-                    i, power = u * SIDE + v, nth(guiding, v) * nth(guiding, v)
-                    gain = power / (power + level * variances[i]) if i else splat(1)
-                    store(block, i * LANES, gain * nth(given, v))
-                    passed += gain * gain * variances[i]
-                values = inverse(block, u * SIDE * LANES, LANES)
-                for j in range(SIDE):
-                    store(block, (u * SIDE + j) * LANES, nth(values, j))
-            passed = 1 / passed
-            for j in range(SIDE):
-                weight = window[j] * passed
-                store(lines, weight_line + x + j, load(lines, weight_line + x + j) + weight)
+        for left in range(0, stride, CHUNK):
+            # A lane is slow to load across two that were just stored, so a chunk is stored first.
+            # Its rows start with the last lane of the chunk before.
+            for row in range(0, weight_row, ROW):
+                store(chunk, row, load(chunk, row + CHUNK) if left else splat(0))
+            for x in range(left, min(left + CHUNK, stride - LANES), LANES):
+                passed, level = splat(0), load(levels, (y + SIDE // 2) * stride + x + SIDE // 2)
                 for u in range(SIDE):
-                    at = result + u * stride + x + j
-                    store(lines, at, load(lines, at) + weight * load(block, (u * SIDE + j) * LANES))
-        for x in range(0, stride, LANES):
-            values = inverse(lines, result + x, stride)
-            for i in range(SIDE):
-                at = (y + i) * stride + x
-                store(sums, at, load(sums, at) + window[i] * nth(values, i))
-                store(weights, at, load(weights, at) + window[i] * load(lines, weight_line + x))
+                    given = forward(lines, u * stride + x, 1)
+                    guiding = forward(lines, guide_lines + u * stride + x, 1)
+                    for v in range(SIDE):
+                        i, power = u * SIDE + v, nth(guiding, v) * nth(guiding, v)
+                        gain = power / (power + level * variances[i]) if i else splat(1)
+                        store(block, v * LANES, gain * nth(given, v))
+                        passed += gain * gain * variances[i]
+                    values = inverse(block, 0, LANES)
+                    for j in range(SIDE):
+                        store(chunk, (u * SIDE + j) * ROW + LANES + x - left, nth(values, j))
+                store(chunk, weight_row + x - left, 1 / passed)
+            if left + CHUNK >= stride:
+                store(chunk, weight_row + stride - LANES - left, splat(0))
+            for x in range(left, min(left + CHUNK, stride), LANES):
+                shares = eight(chunk, weight_row + x - left, -1)
+                weight = splat(0)
+                for j in range(SIDE):
+                    weight += window[j] * nth(shares, j)
+                    store(block, (SIDE + j) * LANES, window[j] * nth(shares, j))
+                shares = eight(block, SIDE * LANES, LANES)
+                for u in range(SIDE):
+                    at, total = u * SIDE * ROW + LANES + x - left, splat(0)
+                    for j in range(SIDE):
+                        total += nth(shares, j) * load(chunk, at + j * (ROW - 1))
+                    store(block, u * LANES, total)
+                values = inverse(block, 0, LANES)
+                for i in range(SIDE):
+                    at = (y + i) * stride + x
+                    store(sums, at, load(sums, at) + window[i] * nth(values, i))
+                    store(weights, at, load(weights, at) + window[i] * weight)

@@ -14,7 +14,6 @@ from elastica_cli.compiled.matrices import (
     multiply,
     plus,
     store_row,
-    times,
 )
 from elastica_cli.compiled.patches import (
     GROUP,
@@ -52,12 +51,14 @@ def groups(
     count: int,
     axes: int,
     plane: int,
+    stride: int,
     is_white: int,
     turn: float,
     detail_penalty: float,
 ) -> None:
     """Add each group's filtered patches, times `window` and a weight, to `sums`.
 
+    `window` has a lane for each line of a patch, with zeros past its end.
     `uses` gets the weights, and `levels` has the factor on `noises`, both at a patch's index.
     `settings` has a row for each axis: the noise's factor, the limit of flatness, and the guide's
     shares of the mean and of the noise in the mean. `inside` is a row of ones. If the noise
@@ -69,8 +70,8 @@ def groups(
             total += levels[members[n]]
         level = lane_max(splat(total / SIZE))
         for axis in range(axes):
-            gather(guide, axis * plane, members, first, inside, guides, axis * GROUP)
-            gather(noisy, axis * plane, members, first, inside, patches, axis * GROUP)
+            gather(guide, axis * plane, stride, members, first, inside, guides, axis * GROUP)
+            gather(noisy, axis * plane, stride, members, first, inside, patches, axis * GROUP)
         if turn:
             find_mirror(guides, axes, turn, level, mirror)
             reflect(guides, axes, mirror)
@@ -116,12 +117,14 @@ def groups(
         if turn:
             reflect(patches, axes, mirror)
         weight = 1 / (1 + detail_penalty * max(passed, 0))
-        taper = load_row(window, 0)
+        for n in range(first, first + SIZE):
+            uses[members[n]] += weight
         for i in range(SIZE):
             # Out of order, so that a sum is seldom read while its neighbour is being written.
             n = i * 19 % SIZE
             member = members[first + n]
-            uses[member] += weight
             for axis in range(axes):
-                to, row = axis * plane + PATCH * member, load_row(patches, axis * GROUP + n * SPAN)
-                store_row(sums, to, plus(load_row(sums, to), weight, times(row, taper)))
+                for line in range(PATCH):
+                    to, share = axis * plane + member + line * stride, load(window, line * LANES)
+                    value = load(patches, axis * GROUP + n * SPAN + line * PATCH)
+                    store(sums, to, load(sums, to) + weight * share * value)

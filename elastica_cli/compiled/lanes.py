@@ -138,6 +138,14 @@ def splat(typing: Any, number: Any) -> Any:
     )
 
 
+@intrinsic
+def swapped(typing: Any, value: Any) -> Any:
+    """Each even lane changes places with the next, as do the parts of a complex number."""
+    return _lanes(_lanes), lambda context, builder, _, values: _shuffle(
+        builder, *values, *values, [i ^ 1 for i in range(LANES)]
+    )
+
+
 def _address(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.bitcast(builder.gep(pointer, [index], inbounds=True), _VECTOR.as_pointer())
 

@@ -29,8 +29,11 @@ ROW_SUMS = 5
 START_REACH = 6
 # The convolution transforms this many columns at a time, and the kernel's width more.
 CONVOLUTION_STRIP = 256
-# The side of the blocks of the sliding cosine transform.
-COSINE_SIDE = 8
+# The Gaussian blur works on this many samples at once.
+SMOOTHED_RUN = 4 * LANES
+
+# The side of the blocks of the sliding cosine transform, and how many are finished at a time.
+COSINE_SIDE, COSINE_CHUNK = 8, 64
 # Groups of similar patches: a patch's side, how many patches make a group (one less than a multiple
 # of 4), and the side of the window that is searched (whole lanes).
 PATCH, GROUP_SIZE, SEARCH = 5, 63, 32

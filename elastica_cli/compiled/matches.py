@@ -26,30 +26,32 @@ def measure(
     corner: int,
     channels: int,
     plane: int,
-    width: int,
+    stride: int,
     distances: Floats,
 ) -> None:
     """The squared distance from the reference to every patch of the window at `corner`."""
     for row in range(0, SEARCH, 4):
         for column in range(0, SEARCH, LANES):
-            a = b = c = d = splat(0)
+            a = b = c = d = e = f = g = h = splat(0)
             for k in range(channels):
                 for j in range(PATCH):
                     own = k * plane + reference + j
-                    at = k * plane + corner + row * width + column + j
+                    at = k * plane + corner + row * stride + column + j
                     # Four rows of candidates share the lines that are loaded.
-                    p, q = load(guide, at), load(guide, at + width)
-                    r = load(guide, at + 2 * width)
+                    p, q = load(guide, at), load(guide, at + stride)
+                    r = load(guide, at + 2 * stride)
                     for i in range(PATCH):
-                        s, value = load(guide, at + (i + 3) * width), guide[own + i * width]
+                        s, value = load(guide, at + (i + 3) * stride), guide[own + i * stride]
                         da, db, dc, dd = p - value, q - value, r - value, s - value
-                        a, b, c, d = a + da * da, b + db * db, c + dc * dc, d + dd * dd
+                        # Two sets of sums take turns, so that none waits for its last term.
+                        sums = a + da * da, b + db * db, c + dc * dc, d + dd * dd
+                        (a, b, c, d), (e, f, g, h) = (e, f, g, h), sums
                         p, q, r = q, r, s
             at = row * SEARCH + column
-            store(distances, at, a)
-            store(distances, at + SEARCH, b)
-            store(distances, at + 2 * SEARCH, c)
-            store(distances, at + 3 * SEARCH, d)
+            store(distances, at, a + e)
+            store(distances, at + SEARCH, b + f)
+            store(distances, at + 2 * SEARCH, c + g)
+            store(distances, at + 3 * SEARCH, d + h)
 
 
 @inlined
@@ -77,7 +79,7 @@ def collect(
     low: float,
     high: float,
     corner: int,
-    width: int,
+    stride: int,
     members: Integers,
     found: int,
     end: int,
@@ -89,7 +91,7 @@ def collect(
             lanes = load(distances, row * SEARCH + column)
             bits |= (bits_below(lanes, high) & ~bits_below(lanes, low)) << column
         while bits and found < end:
-            members[found] = corner + row * width + bit_count(~bits & (bits - 1))
+            members[found] = corner + row * stride + bit_count(~bits & (bits - 1))
             bits &= bits - 1
             found += 1
     return found
@@ -105,6 +107,8 @@ def matches(
     channels: int,
     height: int,
     width: int,
+    stride: int,
+    plane: int,
     enough: int,
 ) -> None:
     """For each reference, list itself and the nearest patches in a window around it.
@@ -118,18 +122,18 @@ def matches(
         reference = references[index]
         if uses[reference] >= enough:
             continue
-        y, x = reference // width, reference % width
+        y, x = reference // stride, reference % stride
         top = min(max(y - SEARCH // 2, 0), height - PATCH + 1 - SEARCH)
         left = min(max(x - SEARCH // 2, 0), width - PATCH + 1 - SEARCH)
-        corner, end = top * width + left, found + GROUP_SIZE
-        measure(guide, reference, corner, channels, height * width, width, distances)
+        corner, end = top * stride + left, found + GROUP_SIZE
+        measure(guide, reference, corner, channels, plane, stride, distances)
         distances[(y - top) * SEARCH + x - left] = -1
         low, high = limits_for(distances, guess)
         guess = low if low > 1e-3 else lane_max(splat(1))
-        found = collect(distances, -2, low, corner, width, members, found, end)
+        found = collect(distances, -2, low, corner, stride, members, found, end)
         if found < end:
             # Ties at the limit fill what places are left.
-            found = collect(distances, low, high, corner, width, members, found, end)
+            found = collect(distances, low, high, corner, stride, members, found, end)
         for i in range(found, end):
             members[i] = reference
         for i in range(end - GROUP_SIZE, end):

@@ -1,7 +1,6 @@
 """Gather a group of patches, and turn its colours.
 
-In the planes, each pixel is followed by the four below it, so a patch lies in one piece. A group
-is a matrix for each axis, with a row for each patch and then one for their mean.
+A group is a matrix for each axis, with a row for each patch and then one for their mean.
 """
 
 from __future__ import annotations
@@ -33,6 +32,7 @@ _FAINT = 0.02
 def gather(
     planes: Floats,
     start: int,
+    stride: int,
     members: Integers,
     first: int,
     inside: Floats,
@@ -42,9 +42,14 @@ def gather(
     """Copy the patches into rows, without their mean."""
     mean, kept = filled(0), load_row(inside, 0)
     for n in range(SIZE):
-        mean = plus(mean, 1 / SIZE, load_row(planes, start + PATCH * members[first + n]))
+        at = start + members[first + n]
+        # Each line overwrites what the one before had too much.
+        for i in range(PATCH):
+            store(group, to + n * SPAN + i * PATCH, load(planes, at + i * stride))
     for n in range(SIZE):
-        row = plus(load_row(planes, start + PATCH * members[first + n]), -1, mean)
+        mean = plus(mean, 1 / SIZE, load_row(group, to + n * SPAN))
+    for n in range(SIZE):
+        row = plus(load_row(group, to + n * SPAN), -1, mean)
         store_row(group, to + n * SPAN, times(row, kept) if SPAN > PIXELS else row)
     store_row(group, to + MEAN, times(mean, kept))
 

@@ -2,27 +2,45 @@
 
 from __future__ import annotations
 
-from elastica_cli.compiled.lanes import Floats, load, splat, store
-from elastica_cli.compiled.layout import LANES
+from elastica_cli.compiled.lanes import Floats, inlined, load, splat, store
+from elastica_cli.compiled.layout import LANES, SMOOTHED_RUN
+
+
+@inlined
+def run(
+    source: Floats,
+    at: int,
+    step: int,
+    room: tuple[int, int],
+    taps: Floats,
+    reach: int,
+    result: Floats,
+    to: int,
+) -> None:
+    """Four lanes at once, with neighbours `step` apart. There is `room` for so many each way."""
+    a = b = c = d = splat(0)
+    for i in range(reach + 1):
+        tap, back, on = splat(taps[i]), at - min(i, room[0]) * step, at + min(i, room[1]) * step
+        a += tap * (load(source, back) + load(source, on))
+        b += tap * (load(source, back + LANES) + load(source, on + LANES))
+        c += tap * (load(source, back + 2 * LANES) + load(source, on + 2 * LANES))
+        d += tap * (load(source, back + 3 * LANES) + load(source, on + 3 * LANES))
+    store(result, to, a)
+    store(result, to + LANES, b)
+    store(result, to + 2 * LANES, c)
+    store(result, to + 3 * LANES, d)
 
 
 def smooth(
     plane: Floats, result: Floats, taps: Floats, line: Floats, reach: int, height: int, width: int
 ) -> None:
-    """`taps` runs from the middle to `reach`. A row is a lane at least, and `line` 2·reach more."""
+    """`taps` runs from half the middle one on. A row is a run at least, and `line` 2·reach more."""
     for y in range(height):
-        for start in range(0, width, LANES):
-            x = min(start, width - LANES)
-            total = splat(taps[0]) * load(plane, y * width + x)
-            for i in range(1, reach + 1):
-                above, below = max(y - i, 0) * width, min(y + i, height - 1) * width
-                total += taps[i] * (load(plane, above + x) + load(plane, below + x))
-            store(line, reach + x, total)
+        for start in range(0, width, SMOOTHED_RUN):
+            x = min(start, width - SMOOTHED_RUN)
+            run(plane, y * width + x, width, (y, height - 1 - y), taps, reach, line, reach + x)
         for i in range(reach):
             line[i], line[reach + width + i] = line[reach], line[reach + width - 1]
-        for start in range(0, width, LANES):
-            x = min(start, width - LANES)
-            total = splat(taps[0]) * load(line, reach + x)
-            for i in range(1, reach + 1):
-                total += taps[i] * (load(line, reach + x - i) + load(line, reach + x + i))
-            store(result, y * width + x, total)
+        for start in range(0, width, SMOOTHED_RUN):
+            x = min(start, width - SMOOTHED_RUN)
+            run(line, reach + x, 1, (reach, reach), taps, reach, result, y * width + x)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from elastica_cli.compiled.lanes import Floats
+from elastica_cli.compiled.lanes import Floats, load, splat, store, swapped
+from elastica_cli.compiled.layout import LANES
 
 
 def spectra(
@@ -12,6 +11,7 @@ def spectra(
     aim: Floats,
     transfer: Floats,
     minus_laplacian: Floats,
+    is_real: Floats,
     channels: int,
     count: int,
     chroma: float,
@@ -19,25 +19,26 @@ def spectra(
     fit_penalty: float,
     floor_penalty: float,
 ) -> None:
-    """Turn `pull` into the spectrum of u, and `aim` into that of Ku. Each has C×`count` pairs."""
-    # Plain numbers would turn all sums into doubles.
-    one, share = np.float32(1), np.float32(1 / channels)
-    for i in range(count):
-        a, b = transfer[2 * i], transfer[2 * i + 1]
+    """Turn `pull` into the spectrum of u, and `aim` into that of Ku.
+
+    A plane has `count` floats in whole lanes: real and imaginary parts in turn, as the lane
+    `is_real` says. `minus_laplacian` has each value twice.
+    """
+    even = load(is_real, 0)
+    for i in range(0, count, LANES):
+        own = load(transfer, i)
+        a = even * own + (1 - even) * swapped(own)
+        b = even * swapped(own) - (1 - even) * own
         plain = fit_penalty * (a * a + b * b) + floor_penalty
-        smooth = penalty * minus_laplacian[i]
-        in_colour = one / (plain + chroma * chroma * smooth)
-        more_in_grey = (one / (plain + smooth) - in_colour) * share
-        sum_real = sum_imaginary = np.float32(0)
+        smooth = penalty * load(minus_laplacian, i)
+        in_colour = 1 / (plain + smooth * chroma * chroma)
+        more_in_grey, total = (1 / (plain + smooth) - in_colour) / channels, splat(0)
         for k in range(channels):
-            j = 2 * (k * count + i)
-            real = pull[j] + fit_penalty * (a * aim[j] + b * aim[j + 1])
-            imaginary = pull[j + 1] + fit_penalty * (a * aim[j + 1] - b * aim[j])
-            pull[j], pull[j + 1] = real, imaginary
-            sum_real, sum_imaginary = sum_real + real, sum_imaginary + imaginary
+            fit = load(aim, k * count + i)
+            value = load(pull, k * count + i) + fit_penalty * (a * fit + b * swapped(fit))
+            store(pull, k * count + i, value)
+            total += value
         for k in range(channels):
-            j = 2 * (k * count + i)
-            real = in_colour * pull[j] + more_in_grey * sum_real
-            imaginary = in_colour * pull[j + 1] + more_in_grey * sum_imaginary
-            pull[j], pull[j + 1] = real, imaginary
-            aim[j], aim[j + 1] = a * real - b * imaginary, a * imaginary + b * real
+            value = in_colour * load(pull, k * count + i) + more_in_grey * total
+            store(pull, k * count + i, value)
+            store(aim, k * count + i, a * value - b * swapped(value))

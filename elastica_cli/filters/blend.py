@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import LANES
+from elastica_cli.compiled.layout import SMOOTHED_RUN
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.solvers.threads import Workers
 
@@ -32,56 +32,75 @@ class Estimates(NamedTuple):
     levels: NDArray | None
 
 
+class Surroundings(NamedTuple):
+    """The planes of one axis that the blend reads. Powers are local, and over the noise's."""
+
+    removed: NDArray
+    removed_finely: NDArray
+    removed_broadly: NDArray
+    finest: NDArray
+    fine: NDArray
+    finest_power: NDArray
+    fine_power: NDArray
+    removed_power: NDArray
+
+    @classmethod
+    def of(cls, estimates: Estimates, axis: int) -> Surroundings:
+        plane = estimates.result[axis]
+        removed = estimates.noisy[axis] - plane
+        details = [plane - smoothed(plane, deviation) for deviation in (0.7, 1.5)]
+        return cls(
+            removed,
+            *(smoothed(removed, deviation) for deviation in (0.8, 2)),
+            *details,
+            *(_power(each, 2.5, estimates, axis) for each in details),
+            _power(removed, 6, estimates, axis),
+        )
+
+
 def blended(estimates: Estimates, coefficients: NDArray, workers: Workers) -> NDArray:
     """`coefficients` is differences × features, for brightness and then for colour."""
-    result, brightness = estimates.result.copy(), brightness_features(estimates)
+    result, brightness = np.empty_like(estimates.result), Surroundings.of(estimates, 0)
 
     def blend(axis: int) -> None:
-        differences, features = terms(estimates, axis, brightness)
+        own = Surroundings.of(estimates, axis) if axis else brightness
         for top in range(0, result.shape[1], _ROWS):
             rows = slice(top, top + _ROWS)
-            shares = np.tensordot(coefficients[min(axis, 1)], [each[rows] for each in features], 1)
-            for share, difference in zip(shares, differences, strict=True):
-                result[axis, rows] += share * difference[rows]
+            differences, features = terms(estimates, axis, own, brightness, rows)
+            by_feature = np.tensordot(coefficients[min(axis, 1)].T, differences, 1)
+            change = np.einsum("kij,kij->ij", by_feature, features)
+            np.add(estimates.result[axis, rows], change, out=result[axis, rows])
 
     workers.map(blend, range(len(result)))
     return result
 
 
-def brightness_features(estimates: Estimates) -> list[NDArray]:
-    """Those that all axes share."""
-    plane = estimates.result[0]
-    detail = _power(plane - smoothed(plane, 1.5), 2.5, estimates, 0)
-    return [np.ones_like(plane), detail / (detail + 0.05), detail / (detail + 3)]
-
-
 def terms(
-    estimates: Estimates, axis: int, brightness: list[NDArray]
-) -> tuple[list[NDArray], list[NDArray]]:
-    """An axis's differences, and its `FEATURES`."""
-    plane = estimates.result[axis]
-    removed = estimates.noisy[axis] - plane
-    finest, fine = (plane - smoothed(plane, deviation) for deviation in (0.7, 1.5))
-    detail, finest_detail = (_power(each, 2.5, estimates, axis) for each in (fine, finest))
+    estimates: Estimates, axis: int, own: Surroundings, brightness: Surroundings, rows: slice
+) -> tuple[NDArray, NDArray]:
+    """An axis's differences and its `FEATURES`, in rows that are few enough to stay in cache."""
+    *removed, finest, fine, finest_power, power, residual = (plane[rows] for plane in own)
+    plane, detail = estimates.result[axis, rows], brightness.fine_power[rows]
     # Detail that stands far above the noise needs neither sharpening nor smoothing.
-    faintness = 1 / (1 + detail)
-    differences = [removed, smoothed(removed, 0.8), smoothed(removed, 2)]
-    differences += [faintness * finest, faintness * fine]
-    differences += [other[axis] - plane for other in estimates.others]
-    residual = _power(removed, 6, estimates, axis)
-    return differences, [
-        *brightness,
-        detail / (detail + 0.1),
-        finest_detail / (finest_detail + 0.15 * detail + 1e-4),
+    faintness = 1 / (1 + power)
+    differences = [*removed, faintness * finest, faintness * fine]
+    differences += [other[axis, rows] - plane for other in estimates.others]
+    features = [
+        np.ones_like(plane),
+        detail / (detail + 0.05),
+        detail / (detail + 3),
+        power / (power + 0.1),
+        finest_power / (finest_power + 0.15 * power + 1e-4),
         # Far less than the noise tells of a part without noise, and nothing of texture.
-        np.clip(residual - 1, -residual, _MOST_EXCESS),
+        np.minimum(np.maximum(residual - 1, -residual), _MOST_EXCESS),
     ]
+    return np.array(differences), np.array(features)
 
 
 def _power(plane: NDArray, deviation: float, estimates: Estimates, axis: int) -> NDArray:
     """The local mean square, over the noise's."""
     power = np.square(plane)
-    power /= float(estimates.covariances[axis, 0, 0])
+    power *= 1 / float(estimates.covariances[axis, 0, 0])
     if estimates.levels is not None:
         power /= estimates.levels[0]
     return smoothed(power, deviation)
@@ -90,14 +109,16 @@ def _power(plane: NDArray, deviation: float, estimates: Estimates, axis: int) ->
 def smoothed(plane: NDArray, deviation: float) -> NDArray:
     """A Gaussian blur, several times as fast as SciPy's."""
     height, width = plane.shape
-    if width < LANES:
-        return smoothed(np.pad(plane, ((0, 0), (0, LANES - width)), "edge"), deviation)[:, :width]
+    if width < SMOOTHED_RUN:
+        wider = np.pad(plane, ((0, 0), (0, SMOOTHED_RUN - width)), "edge")
+        return smoothed(wider, deviation)[:, :width]
     reach, result = round(3 * deviation), np.empty(plane.shape, np.float32)
     taps = np.exp(-((np.arange(reach + 1) / deviation) ** 2) / 2)
+    taps[0] /= 2
     load_routine("smooth")(
         plane=np.ascontiguousarray(plane),
         result=result,
-        taps=(taps / (2 * taps.sum() - 1)).astype(np.float32),
+        taps=(taps / (2 * taps.sum())).astype(np.float32),
         line=np.empty(width + 2 * reach, np.float32),
         reach=reach,
         height=height,

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import (
     COSINE_SIDE,
     GROUP_SIZE,
+    LANES,
+    LINE,
     PATCH,
     PATCH_PIXELS,
     PATCH_SPAN,
@@ -19,10 +21,6 @@ from elastica_cli.compiled.layout import (
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.filters.wiener import BAND, taper
 from elastica_cli.solvers.threads import Workers
-
-# A band is filtered in pieces of this width, which stay in cache.
-_PIECE = 352
-
 
 # For brightness and for colour.
 Pair = tuple[float, float]
@@ -65,34 +63,36 @@ def filter_groups(
     """Filter groups of patches that look alike in `likeness`, with the guide's covariance."""
     axes, true_height, true_width = noisy.shape
     height, width = (max(size, SEARCH + PATCH) for size in noisy.shape[1:])
-    levels = np.ones_like(noisy[:1]) if levels is None else levels
-    if (height, width) != (true_height, true_width):
-        padding = ((0, 0), (0, height - true_height), (0, width - true_width))
-        noisy, guide, likeness, levels = (
-            np.pad(planes, padding, "symmetric") for planes in (noisy, guide, likeness, levels)
-        )
-    sums, uses = np.zeros_like(noisy), np.zeros_like(noisy[0])
+    # A lane may start in any column, and rows a power of two apart would crowd the cache.
+    stride, frame = LINE * (width // LINE + 2 | 1), np.s_[..., :height, :width]
+
+    def spaced(planes: NDArray, factors: NDArray | float = 1.0) -> NDArray:
+        if planes.shape[1:] != (height, width):
+            padding = ((0, 0), (0, height - true_height), (0, width - true_width))
+            planes = np.pad(planes, padding, "symmetric")
+        copy = np.empty((len(planes), height, stride), np.float32)
+        np.multiply(planes, factors, out=copy[frame])
+        copy[..., width:] = 0
+        return copy
+
+    # Each axis in units of its own noise, so that colours can be mixed.
+    units = np.sqrt(covariances[:, :1, :1]).astype(np.float32)
+    given, guiding, likeness = spaced(noisy, 1 / units), spaced(guide, 1 / units), spaced(likeness)
+    levels = spaced(np.ones_like(noisy[:1]) if levels is None else levels)
+    sums, uses = np.zeros_like(given), np.zeros_like(given[0])
     rows, columns = (
         np.r_[0 : size - PATCH : grouping.step, size - PATCH] for size in (height, width)
     )
-    # Each axis in units of its own noise, so that colours can be mixed.
-    units = np.sqrt(covariances[:, :1, :1]).astype(np.float32)
     constants = _constants(covariances / units**2, grouping, noise_factor)
 
-    def filter_piece(own_rows: NDArray, own_columns: NDArray) -> None:
-        down, along = _reach(own_rows, height), _reach(own_columns, width)
-        members = _match(
-            likeness[:, down, along], own_rows - down.start, own_columns - along.start, grouping
-        )
-        given, guiding = (_stacked(planes[:, down, along] / units) for planes in (noisy, guide))
-        added, counts = np.zeros_like(given), np.zeros(given.shape[1:3], np.float32)
-        middle = PATCH // 2
+    def filter_band(top: int) -> None:
+        members = _match(likeness, width, rows[rows // BAND == top // BAND], columns, grouping)
         load_routine("groups")(
             noisy=given,
             guide=guiding,
-            sums=added,
-            uses=counts,
-            levels=np.roll(levels[0, down, along], (-middle, -middle), (0, 1)),
+            sums=sums,
+            uses=uses,
+            levels=levels.ravel()[PATCH // 2 * (stride + 1) :],
             members=members,
             **constants,
             **{
@@ -106,25 +106,18 @@ def filter_groups(
             mirror=aligned_zeros(axes),
             count=len(members) // GROUP_SIZE,
             axes=axes,
-            plane=given[0].size,
+            plane=uses.size,
+            stride=stride,
         )
-        starts = len(counts) - 1
-        uses[down.start : down.start + starts, along] += counts[:-1]
-        for i in range(PATCH):
-            sums[:, down.start + i : down.start + i + starts, along] += added[:, :-1, :, i]
-
-    def filter_band(top: int) -> None:
-        for piece in range(columns[-1] // _PIECE + 1):
-            filter_piece(rows[rows // BAND == top // BAND], columns[columns // _PIECE == piece])
 
     for first in (0, BAND):
         workers.map(filter_band, range(first, rows[-1] + 1, 2 * BAND))
-    sums *= units
-    weights = _spread(uses)
+    sums, weights = sums[frame], _spread(uses[frame])
     # No patch has the picture's last corner.
-    sums[:, -1, -1], weights[-1, -1] = guide[:, -1, -1], 1
-    sums /= weights
-    return sums[:, :true_height, :true_width]
+    sums[:, -1, -1], weights[-1, -1] = guiding[frame][:, -1, -1], 1
+    result = sums * units
+    result /= weights
+    return result[:, :true_height, :true_width]
 
 
 def _spread(uses: NDArray) -> NDArray:
@@ -139,41 +132,32 @@ def _spread(uses: NDArray) -> NDArray:
     return weights
 
 
-def _reach(references: NDArray, size: int) -> slice:
-    """The lines that the references' search windows cover."""
-    span = SEARCH + PATCH - 1
-    first, last = np.clip(references[[0, -1]] - SEARCH // 2, 0, size - span)
-    return slice(first, last + span)
-
-
-def _match(likeness: NDArray, rows: NDArray, columns: NDArray, grouping: Grouping) -> NDArray:
-    channels, height, width = likeness.shape
-    references = (rows[:, None] * width + columns).ravel().astype(np.int32)
+def _match(
+    likeness: NDArray, width: int, rows: NDArray, columns: NDArray, grouping: Grouping
+) -> NDArray:
+    """The groups of the patches at these rows and columns, as indices in a plane."""
+    channels, height, stride = likeness.shape
+    references = (rows[:, None] * stride + columns).ravel().astype(np.int32)
     members = np.empty(len(references) * GROUP_SIZE, np.int32)
-    uses = np.zeros(height * width, np.int32)
+    # Only these lines can be reached, and the routine counts from the first of them.
+    span = SEARCH + PATCH - 1
+    first, last = np.clip(rows[[0, -1]] - SEARCH // 2, 0, height - span).tolist()
+    uses = np.zeros((last + span - first) * stride, np.int32)
     load_routine("matches")(
-        guide=np.ascontiguousarray(likeness),
-        references=references,
+        guide=likeness.ravel()[first * stride :],
+        references=references - first * stride,
         members=members,
         uses=uses,
         distances=aligned_zeros(SEARCH, SEARCH),
         count=len(references),
         channels=channels,
-        height=height,
+        height=last + span - first,
         width=width,
+        stride=stride,
+        plane=height * stride,
         enough=grouping.enough,
     )
-    return members[: uses.sum()]
-
-
-def _stacked(planes: NDArray) -> NDArray:
-    """Each pixel, followed by those below it. A spare row takes the last patch's whole lanes."""
-    axes, height, width = planes.shape
-    rows = height - PATCH + 1
-    stack = np.zeros((axes, rows + 1, width, PATCH), np.float32)
-    for i in range(PATCH):
-        stack[:, :rows, :, i] = planes[:, i : i + rows]
-    return stack
+    return members[: uses.sum()] + first * stride
 
 
 def _constants(covariances: NDArray, grouping: Grouping, noise_factor: Pair) -> dict[str, object]:
@@ -184,14 +168,17 @@ def _constants(covariances: NDArray, grouping: Grouping, noise_factor: Pair) -> 
         padded[..., :PATCH_PIXELS] = rows
         return padded
 
-    # A patch's places in a block, column by column.
-    pixels = (np.arange(PATCH)[:, None] + np.arange(PATCH) * COSINE_SIDE).ravel()[:-1]
+    # A patch's places in a block, line by line.
+    pixels = (np.arange(PATCH)[:, None] * COSINE_SIDE + np.arange(PATCH)).ravel()[:-1]
     noises = covariances[:, pixels[:, None], pixels]
     pairs = (noise_factor, grouping.flat, grouping.guide_share, grouping.guide_share_in_noise)
+    window = aligned_zeros(PATCH, LANES)
+    window[:, :PATCH] = np.outer(taper(PATCH), taper(PATCH))
+    window[-1, PATCH - 1] = 0
     return {
         "noises": in_lanes(noises),
         "is_white": np.allclose(noises, np.eye(PATCH_PIXELS), atol=1e-4),
-        "window": in_lanes(np.outer(taper(PATCH), taper(PATCH)).ravel()[:-1]),
+        "window": window,
         "inside": in_lanes(np.ones(PATCH_PIXELS)),
         "identity": in_lanes(np.eye(PATCH_PIXELS)),
         "settings": np.hstack([per_axis(pair, len(covariances)) for pair in pairs]),

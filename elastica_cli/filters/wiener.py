@@ -9,7 +9,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import COSINE_SIDE, LANES, aligned_zeros, whole_lanes
+from elastica_cli.compiled.layout import (
+    COSINE_CHUNK,
+    COSINE_SIDE,
+    LANES,
+    aligned_zeros,
+    whole_lanes,
+)
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.metric import opponent_axes
 from elastica_cli.solvers.threads import Workers
@@ -52,8 +58,9 @@ def filter_blocks(
                 weights=weights[axis],
                 window=taper(COSINE_SIDE),
                 variances=variances[axis],
-                lines=aligned_zeros(3 * COSINE_SIDE + 1, stride),
-                block=aligned_zeros(COSINE_SIDE**2, LANES),
+                lines=aligned_zeros(2 * COSINE_SIDE, stride),
+                block=aligned_zeros(2 * COSINE_SIDE, LANES),
+                chunk=aligned_zeros(COSINE_SIDE**2 + 1, LANES + COSINE_CHUNK),
                 top=top,
                 bottom=min(top + BAND, height + reach),
                 stride=stride,

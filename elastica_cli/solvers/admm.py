@@ -56,11 +56,12 @@ class Admm:
         self._scene = np.s_[:, top : top + height, start : start + width]
         height, width = observed.shape[1:]
         self._grid = grid = (
-            fft.next_fast_len(above + height + below),
+            LANES // 2 * fft.next_fast_len(math.ceil(2 * (above + height + below) / LANES)),
             LANES * fft.next_fast_len(math.ceil((left + width + right) / LANES), real=True),
         )
         self._transfer = transfer_function(kernel.astype(np.float32), grid)
-        self._minus_laplacian = Spectral(grid, "periodic").minus_laplacian.astype(np.float32)
+        minus_laplacian = Spectral(grid, "periodic").minus_laplacian.astype(np.float32)
+        self._minus_laplacian = minus_laplacian.repeat(2, axis=1)
         self._stiffness = 1 + 2 * model.beta / model.alpha
         self._floor_share = 0.0 if problem.floor is None else FLOOR_SHARE
         self.arrays = arrays = {
@@ -82,10 +83,8 @@ class Admm:
 
         # With t = 0, the first q is λu. That is to be the minimiser for a flat metric.
         aim = fft.rfft2(arrays["observed"], workers=self._threads)
-        extrapolate(
-            aim, self._transfer, model.eta * _OUTSIDE_STIFFNESS * self._minus_laplacian, inside
-        )
-        aim /= RELAXATION
+        extrapolate(aim, self._transfer, model.eta * _OUTSIDE_STIFFNESS * minus_laplacian, inside)
+        aim *= np.float32(1 / RELAXATION)
         self._solve(np.zeros(aim.shape, aim.dtype), aim, self._stiffness, 1, 0)
 
     def scene(self) -> NDArray:
@@ -128,8 +127,9 @@ class Admm:
             aim=aim.view(np.float32),
             transfer=self._transfer.view(np.float32),
             minus_laplacian=self._minus_laplacian,
+            is_real=np.tile(np.float32([1, 0]), LANES // 2),
             channels=len(pull),
-            count=pull[0].size,
+            count=2 * pull[0].size,
             chroma=self._model.chroma,
             penalty=penalty,
             fit_penalty=fit_share / self._model.eta,

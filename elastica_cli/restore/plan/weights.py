@@ -54,7 +54,7 @@ _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 # Where the detail stands well above the noise, the last steps of denoising gain nothing.
 _LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
 # From these starts, what steps of so many times the usual tolerance add can no longer be seen.
-_CLOSE_START_TOLERANCE, _PYRAMID_TOLERANCE = 5, 2.5
+_CLOSE_START_TOLERANCE, _PYRAMID_TOLERANCE = 5, 2.8
 # The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
 _GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
 # In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
