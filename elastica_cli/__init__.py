@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from elastica_cli.api import add_noise, deblur, denoise, energy, inpaint
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = ["add_noise", "deblur", "denoise", "energy", "inpaint"]
 
 

@@ -244,6 +244,8 @@ def _contradictions(named: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     if "start" in named and (splitting or REGULARISERS[model].methods["fast"] != "heavy-ball"):
         rival = "solver" if splitting else "model"
         yield "start", rival, f"start is for the elastica's fast solver, not {rival} {named[rival]}"
+    if named.get("start") == "pyramid" and named.get("boundary") == "periodic":
+        yield "start", "boundary", "start pyramid cannot be periodic; drop one of the two"
     if splitting:
         for key in beyond_paper:
             yield key, "solver", f"{key} {named[key]} is not in the paper; it needs solver fast"

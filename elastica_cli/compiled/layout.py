@@ -27,6 +27,9 @@ CHANNEL_ROWS = 5 * 2
 ROW_SUMS = 5
 # How far the blur of the denoising start reaches.
 START_REACH = 6
+# The scratch that ADMM's shrinkage needs for each pixel of a row.
+SHRINKAGE_ENTRIES = 7
+
 # The convolution transforms this many columns at a time, and the kernel's width more.
 CONVOLUTION_STRIP = 256
 # The Gaussian blur works on this many samples at once.

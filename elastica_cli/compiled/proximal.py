@@ -17,6 +17,11 @@ from elastica_cli.compiled.lanes import (
     store,
 )
 from elastica_cli.compiled.layout import LANES
+from elastica_cli.compiled.layout import SHRINKAGE_ENTRIES as ENTRIES
+
+# What `rows` holds for each lane of a row: a symmetric matrix, its singular values, and the sums
+# of the slopes over the channels.
+XX, XY, YY, ACROSS, ALONG, SUM_X, SUM_Y = (entry * LANES for entry in range(ENTRIES))
 
 Grid = tuple[int, int, int]  # channels, height, width
 Tuning = tuple[float, float, float, float, float]  # chroma, stiffness, penalty, rescale, relaxation
@@ -29,18 +34,32 @@ def carried(q: Lanes, z: Lanes, relaxation: float, rescale: float) -> Lanes:
 
 
 @inlined
-def shrinkage(
-    xx: Lanes, xy: Lanes, yy: Lanes, stiffness: float, penalty: float
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The symmetric matrix that shrinks the singular values of a Jacobian with this Gram matrix."""
-    half, skew = (xx + yy) / 2, (xx - yy) / 2
-    gap = sqrt(skew * skew + xy * xy) + 1e-12
-    steep, gentle = sqrt(larger(half + gap, 1e-12)), sqrt(larger(half - gap, 1e-12))
-    across = larger(splat(penalty) / (splat(penalty) + stiffness), 1 - 1 / (penalty * steep))
-    length = sqrt(1 + across * steep * across * steep)
-    along = larger(penalty / (length + penalty + stiffness - 1), 1 - length / (penalty * gentle))
-    mean, turn = (across + along) / 2, (across - along) / (2 * gap)
-    return mean + turn * skew, turn * xy, mean - turn * skew
+def shrinkages(rows: Floats, width: int, stiffness: float, penalty: float) -> None:
+    """Turn a row of Gram matrices into those that shrink their Jacobians' singular values.
+
+    Roots and quotients wait for each other, so short loops let the processor overlap several.
+    """
+    for x in range(0, ENTRIES * width, ENTRIES * LANES):
+        xx, xy, yy = load(rows, x + XX), load(rows, x + XY), load(rows, x + YY)
+        half, skew = (xx + yy) / 2, (xx - yy) / 2
+        gap = sqrt(skew * skew + xy * xy) + 1e-12
+        store(rows, x + XX, skew / gap)
+        store(rows, x + XY, xy / gap)
+        store(rows, x + ACROSS, sqrt(larger(half + gap, 1e-12)))
+        store(rows, x + ALONG, sqrt(larger(half - gap, 1e-12)))
+    for x in range(0, ENTRIES * width, ENTRIES * LANES):
+        steep = load(rows, x + ACROSS)
+        across = larger(splat(penalty) / (splat(penalty) + stiffness), 1 - 1 / (penalty * steep))
+        store(rows, x + ACROSS, across)
+        store(rows, x + YY, sqrt(1 + across * steep * across * steep))
+    for x in range(0, ENTRIES * width, ENTRIES * LANES):
+        length, gentle = load(rows, x + YY), load(rows, x + ALONG)
+        least = penalty / (length + penalty + stiffness - 1)
+        across, along = load(rows, x + ACROSS), larger(least, 1 - length / (penalty * gentle))
+        mean, turn, skew = (across + along) / 2, (across - along) / 2, load(rows, x + XX)
+        store(rows, x + XX, mean + turn * skew)
+        store(rows, x + XY, turn * load(rows, x + XY))
+        store(rows, x + YY, mean - turn * skew)
 
 
 @inlined
@@ -49,6 +68,7 @@ def slope_row(
     slopes: Floats,
     pull: Floats,
     lines: Floats,
+    rows: Floats,
     grid: Grid,
     y: int,
     d: int,
@@ -71,21 +91,19 @@ def slope_row(
             qy += load(slopes, down + i)
             store(slopes, along + i, qx)
             store(slopes, down + i, qy)
-            xx, xy, yy, sum_x, sum_y = (
-                xx + qx * qx,
-                xy + qx * qy,
-                yy + qy * qy,
-                sum_x + qx,
-                sum_y + qy,
-            )
+            xx, xy, yy = xx + qx * qx, xy + qx * qy, yy + qy * qy
+            sum_x, sum_y = sum_x + qx, sum_y + qy
         # Stretching the colours commutes with the shrinkage, so only its ends need it.
-        mxx, mxy, myy = shrinkage(
-            squared * xx - excess * sum_x * sum_x,
-            squared * xy - excess * sum_x * sum_y,
-            squared * yy - excess * sum_y * sum_y,
-            stiffness,
-            penalty,
-        )
+        store(rows, ENTRIES * x + XX, squared * xx - excess * sum_x * sum_x)
+        store(rows, ENTRIES * x + XY, squared * xy - excess * sum_x * sum_y)
+        store(rows, ENTRIES * x + YY, squared * yy - excess * sum_y * sum_y)
+        store(rows, ENTRIES * x + SUM_X, sum_x)
+        store(rows, ENTRIES * x + SUM_Y, sum_y)
+    shrinkages(rows, width, stiffness, penalty)
+    for x in range(0, width, LANES):
+        at = ENTRIES * x
+        mxx, mxy, myy = load(rows, at + XX), load(rows, at + XY), load(rows, at + YY)
+        sum_x, sum_y = load(rows, at + SUM_X), load(rows, at + SUM_Y)
         grey_x = excess * (2 * (mxx * sum_x + mxy * sum_y) - sum_x)
         grey_y = excess * (2 * (mxy * sum_x + myy * sum_y) - sum_y)
         for k in range(channels):
@@ -119,6 +137,7 @@ def proximal(
     bounded: Floats,
     pull: Floats,
     lines: Floats,
+    rows: Floats,
     channels: int,
     height: int,
     width: int,
@@ -140,7 +159,7 @@ def proximal(
     `fit_share` is ημ, and `weights_plane` is 0 if all channels have the same weights. `rescale` is
     this round's penalty over the next one's.
     """
-    plane, line = height * width, width + 2 * LANES
+    grid, plane, line = (channels, height, width), height * width, width + 2 * LANES
     for k in range(channels):
         for x in range(0, plane, LANES):
             i = k * plane + x
@@ -162,4 +181,4 @@ def proximal(
                 store(lines, at + x, load(u, row + x))
             lines[at - 1], lines[at + width] = u[row + width - 1], u[row]
         for stencil in range(2):
-            slope_row(u, slopes, pull, lines, (channels, height, width), y, 1 - 2 * stencil, tuning)
+            slope_row(u, slopes, pull, lines, rows, grid, y, 1 - 2 * stencil, tuning)

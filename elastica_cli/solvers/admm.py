@@ -17,7 +17,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import LANES, aligned_zeros
+from elastica_cli.compiled.layout import LANES, SHRINKAGE_ENTRIES, aligned_zeros
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.blur import Blur, continued, kernel_margins, transfer_function
 from elastica_cli.model.differences import Spectral
@@ -41,7 +41,7 @@ class Admm:
 
         assert isinstance(problem.operator, Blur)
         kernel, model = problem.operator.kernel, problem.model
-        self._model, self._threads = model, workers.count
+        self._model, self._workers = model, workers
         self._coordinates = coordinates = Coordinates(problem.observed, model, axes, True)
         observed = coordinates.unstretched(problem.observed).astype(np.float32, copy=False)
         weights = np.ones_like(observed[:1]) if problem.weights is None else problem.weights
@@ -74,6 +74,7 @@ class Admm:
             "bounded": aligned_zeros(axes, *grid),
             "pull": aligned_zeros(axes, *grid),
             "lines": aligned_zeros(2 * axes, grid[1] + 2 * LANES),
+            "rows": aligned_zeros(SHRINKAGE_ENTRIES, grid[1]),
         }
         frame, inside = (
             np.s_[..., above : above + height, left : left + width],
@@ -82,7 +83,7 @@ class Admm:
         arrays["weights"][frame], inside[frame] = weights, True
 
         # With t = 0, the first q is λu. That is to be the minimiser for a flat metric.
-        aim = fft.rfft2(arrays["observed"], workers=self._threads)
+        aim = fft.rfft2(arrays["observed"], workers=self._workers.count)
         extrapolate(aim, self._transfer, model.eta * _OUTSIDE_STIFFNESS * minus_laplacian, inside)
         aim *= np.float32(1 / RELAXATION)
         self._solve(np.zeros(aim.shape, aim.dtype), aim, self._stiffness, 1, 0)
@@ -113,8 +114,8 @@ class Admm:
             fit_share=fit_share,
             floor_penalty=floor_penalty,
         )
-        pull = fft.rfft2(self.arrays["pull"], workers=self._threads)
-        aim = fft.rfft2(self.blurred, workers=self._threads)
+        pull = fft.rfft2(self.arrays["pull"], workers=self._workers.count)
+        aim = fft.rfft2(self.blurred, workers=self._workers.count)
         self._solve(pull, aim, penalty, fit_share, floor_penalty)
 
     def _solve(
@@ -138,7 +139,7 @@ class Admm:
 
         def inverse(spectrum: NDArray) -> NDArray:
             # One axis at a time, the first transform needs no array of its own.
-            down = fft.ifft(spectrum, axis=1, overwrite_x=True, workers=self._threads)
-            return fft.irfft(down, self._grid[1], workers=self._threads)
+            down = fft.ifft(spectrum, axis=1, overwrite_x=True, workers=self._workers.count)
+            return fft.irfft(down, self._grid[1], workers=self._workers.count)
 
         self.u, self.blurred = inverse(pull), inverse(aim)

@@ -72,9 +72,10 @@ class Canvases:
         self._ghost_columns = _ghosts(width, LANES, model.boundary)
         self._sums = np.zeros((height, ROW_SUMS))
         # Several bands to a thread, so that none waits long for a slower one.
-        wanted = 4 * workers.count if workers.count > 1 else 1
+        threads = workers.count
+        wanted = 4 * threads if threads > 1 else 1
         count = max(1, min(wanted, height, height * width // _LEAST_BAND_PIXELS))
-        count -= count % workers.count if count > workers.count else 0
+        count -= count % threads if count > threads else 0
         edges = [height * band // count for band in range(count + 1)]
         self._bands = [Band(*rows, sweep_scratch(channels)) for rows in pairwise(edges)]
 

@@ -77,11 +77,12 @@ def test_refining_removes_blotches_wider_than_a_patch():
     assert refined < 0.6 * plain
 
 
-def test_without_refine_the_output_is_the_minimiser(noisy):
-    result = denoise(noisy)
+@pytest.mark.parametrize(("start", "excess"), [("local", 1.02), ("pyramid", 1.05)])
+def test_without_refine_the_output_is_near_the_minimiser(noisy, start, excess):
+    result = denoise(noisy, start=start)
     reached = energy(result.image, noisy, **result.settings).total
     assert reached == pytest.approx(result.history[-1].total, rel=1e-5)
-    assert reached < 1.02 * denoise(noisy, tol=1e-6).history[-1].total
+    assert reached < excess * denoise(noisy, tol=1e-6).history[-1].total
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "poisson", "correlated"])

@@ -29,7 +29,7 @@ def levels_apart(first, second):
 def test_cores_cover_the_image_once(height, width, side, boundary):
     image = np.arange(height * width).reshape(height, width)
     covered = np.zeros_like(image)
-    for rows, columns in grid.cut_into_tiles((height, width), side, boundary, 4, 7):
+    for rows, columns in grid.cut_into_tiles((height, width), (side, side), boundary, 4, 7):
         covered[rows.place, columns.place] += (
             1 + image[rows.window][:, columns.window][rows.core, columns.core]
         )

@@ -20,7 +20,7 @@ from elastica_cli.restore.plan.bounds import Bounds, bounds_for
 from elastica_cli.restore.plan.questions import (
     is_safeguarded,
     removes_fireflies,
-    starts_from_pyramid,
+    start_of,
 )
 from elastica_cli.restore.plan.resolved import Resolved
 from elastica_cli.restore.plan.steps import Step
@@ -146,7 +146,7 @@ class GroupRules:
             yield Step(stage, action, "the solve would ring around lights", "--noise-model uniform")
 
     def _pyramid(self) -> tuple[float, ...]:
-        if not starts_from_pyramid(self.resolved.named, self.degradation):
+        if start_of(self.resolved.named, self.degradation) != "pyramid":
             return ()
         is_fine = self.noise is None or self.noise.is_fine_grained
         return (_FINE_ETA if is_fine else _BROAD_ETA,) * _HALVINGS

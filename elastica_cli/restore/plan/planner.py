@@ -15,7 +15,7 @@ from elastica_cli.restore.plan.assumed_noise import assumed_noise
 from elastica_cli.restore.plan.findings import findings_of, summary_of
 from elastica_cli.restore.plan.gap_weights import gap_choice, wideness
 from elastica_cli.restore.plan.group_rules import GroupRules
-from elastica_cli.restore.plan.questions import is_safeguarded, questions_for, starts_from_pyramid
+from elastica_cli.restore.plan.questions import is_safeguarded, questions_for, start_of
 from elastica_cli.restore.plan.resolved import resolve
 from elastica_cli.restore.plan.steps import Plan, Step
 from elastica_cli.restore.plan.weights import automatic_choice
@@ -103,8 +103,7 @@ def _measured_settings(
     if found.gaps and wideness(found.gaps) > 0 and not settings.by_hand:
         measured["bridges"] = _bridges(settings)
     measured |= {"roll": settings.roll, "amount": settings.amount}
-    if starts_from_pyramid(settings, degradation) or settings.start:
-        measured["start"] = settings.start or "pyramid"
+    measured["start"] = start_of(settings, degradation)
     if found.blur:
         measured["max_blur"] = settings.max_blur
     if noise and (form := questions.noise):

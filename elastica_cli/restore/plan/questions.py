@@ -69,11 +69,11 @@ def is_safeguarded(settings: Settings) -> bool:
     return not settings.by_hand if settings.safeguard is None else settings.safeguard
 
 
-def starts_from_pyramid(settings: Settings, degradation: Degradation) -> bool:
-    if settings.start:
-        return settings.start == "pyramid" and degradation is NOISE
+def start_of(settings: Settings, degradation: Degradation) -> str | None:
+    """The setting `start`. It is None where denoising starts as in older releases, unasked."""
     has_surface = "alpha" in REGULARISERS[settings.model or "elastica"].parameters
-    return has_surface and degradation is NOISE and not settings.by_hand
+    is_open = has_surface and not settings.by_hand and settings.boundary != "periodic"
+    return (settings.start or ("pyramid" if is_open else None)) if degradation is NOISE else None
 
 
 def check_sigma(settings: Settings, observation: Observation) -> None:

@@ -19,7 +19,7 @@ from elastica_cli.regularisers import REGULARISERS
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.noise.bands import SHARES
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.plan.questions import starts_from_pyramid
+from elastica_cli.restore.plan.questions import start_of
 from elastica_cli.restore.plan.resolved import Choice
 from elastica_cli.settings import Settings
 
@@ -111,7 +111,7 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     if degradation.operator.is_pointwise and not noise.is_present:
         # Nothing is to be gained by solving for a change that no file could hold.
         return Choice(weights, noise.sigma)
-    if starts_from_pyramid(settings, degradation):
+    if start_of(settings, degradation) == "pyramid":
         tolerance *= _PYRAMID_TOLERANCE
     if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
         tolerance *= _GUIDE_TOLERANCE

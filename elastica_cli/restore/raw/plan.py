@@ -19,6 +19,7 @@ from elastica_cli.restore.observation import Sensor
 from elastica_cli.restore.plan.assumed_noise import assumed_noise
 from elastica_cli.restore.plan.findings import findings_of, summary_of
 from elastica_cli.restore.plan.group_rules import GroupRules
+from elastica_cli.restore.plan.questions import start_of
 from elastica_cli.restore.plan.resolved import Choice, resolve
 from elastica_cli.restore.plan.steps import Plan, Step
 from elastica_cli.restore.raw.stages import Gather, RefineMosaic, Spread
@@ -70,12 +71,18 @@ def mosaic_plan(found: Diagnosis, sensor: Sensor, settings: Settings, *, denoise
         Step(Gather(spread, back, not denoises), action, "it was for the solve", "--sigma")
     )
     kind = "a Bayer mosaic" if len(sensor.pattern) == 2 else "an X-Trans mosaic"
-    measured = {"sigma": settings.sigma or significant(profile.sigma), "noise_model": "measured"}
+    measured = {
+        "sigma": settings.sigma or significant(profile.sigma),
+        "noise_model": "measured",
+        "outliers": settings.outliers,
+        "noise": settings.noise,
+        "start": start_of(settings, NOISE),
+    }
     return Plan(
         tuple(replace(step, channels=(0, 1, 2)) for step in steps),
         (kind, *findings_of(found, profile)),
         f"{summary_of(found, profile)} in {kind}",
-        resolved.record(measured | {"outliers": settings.outliers, "noise": settings.noise}),
+        resolved.record(measured),
         profile,
     )
 

@@ -113,9 +113,9 @@ class FilterAcrossPages(Stage):
         """A large one goes tile by tile."""
         factors = 1 - self.fixed_share + depth * self.fixed_share * (np.arange(depth) == 0)
         density = self.strength * np.concatenate([factor * density for factor in factors])
-        (planes, *shape), result = window.noisy.shape, np.empty_like(window.noisy)
-        side = grid.automatic_side((shape[0], shape[1]), planes, SEARCH)
-        for rows, columns in grid.cut_into_tiles((shape[0], shape[1]), side, "reflect", 8, SEARCH):
+        (planes, height, width), result = window.noisy.shape, np.empty_like(window.noisy)
+        sides = grid.automatic_sides((height, width), planes, SEARCH)
+        for rows, columns in grid.cut_into_tiles((height, width), sides, "reflect", 8, SEARCH):
             part = Layer(*(each[:, rows.window, columns.window] for each in window))
             filtered = (_groups if self.refines else _blocks)(part, density, workers)
             result[:, rows.place, columns.place] = filtered[:, rows.core, columns.core]

@@ -66,7 +66,7 @@ class Refine(Stage):
     # For each channel, the value from which a clipped light rises so far that a linear filter
     # would ring around it. The minimiser stays there.
     lights: NDArray | None = None
-    reach, alignment, cost = SEARCH, 4, 3.0
+    reach, alignment, cost = 3 * SEARCH // 4, 4, 3.0
     routines = ("cosines", "matches", "groups", "smooth")
 
     def apply(self, piece: Piece) -> None:

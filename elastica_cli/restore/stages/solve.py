@@ -24,7 +24,7 @@ from elastica_cli.solvers.primal_dual import PrimalDual
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.splitting import Scheme, Splitting
 
-# How far the regulariser lets a tile's border be felt.
+# How far the regulariser lets a tile's border be felt. A pyramid adds its largest pixel.
 _REACH = 20
 # Of the time, where the solve starts close.
 _START_SHARE = 0.7
@@ -56,7 +56,8 @@ class Solve(Stage):
     def reach(self) -> int:  # type: ignore[override]
         further = self.operator.reach
         # A close start's few steps carry nothing further than the blur does.
-        return _REACH + (max(further - _REACH, further // 2) if self.starts_close else further)
+        further = max(further - _REACH, further // 2) if self.starts_close else further
+        return _REACH + further + self.alignment * bool(self.pyramid)
 
     @property
     def alignment(self) -> int:  # type: ignore[override]

@@ -42,25 +42,30 @@ def is_large(shape: tuple[int, int], channels: int) -> bool:
     return math.prod(shape) * max(channels, 3) > 3 * _MOST_WHOLE_PIXELS
 
 
-def automatic_side(shape: tuple[int, int], channels: int, overlap: int) -> int:
+def automatic_sides(shape: tuple[int, int], channels: int, overlap: int) -> tuple[int, int]:
+    """The largest core whose window has the allowed area, and is about square."""
     if not is_large(shape, channels):
-        return 0
-    return max(int(_WINDOW * math.sqrt(3 / max(channels, 3))) - 2 * overlap, 4 * overlap)
+        return shape
+    area, least = _WINDOW**2 * 3 // max(channels, 3), 4 * overlap
+    square, shorter = max(math.isqrt(area) - 2 * overlap, least), min(shape)
+    across = math.ceil(shorter / max(round(shorter / square), 1))
+    along = max(area // min(across + 2 * overlap, shorter) - 2 * overlap, least)
+    return (across, along) if shape[0] == shorter else (along, across)
 
 
 def cut_into_tiles(
-    shape: tuple[int, int], side: int, boundary: str, alignment: int, overlap: int
+    shape: tuple[int, int], sides: tuple[int, int], boundary: str, alignment: int, overlap: int
 ) -> list[Tile]:
-    """Tiles of nearly equal size, with cores no larger than `side`; one for all if that is 0.
+    """Tiles of nearly equal size, with cores no larger than these `sides`.
 
     Every window starts at a multiple of `alignment`.
     """
-    counts = [math.ceil(size / side) if side else 1 for size in shape]
+    counts = [math.ceil(size / side) for size, side in zip(shape, sides, strict=True)]
     if counts == [1, 1]:
         return [whole(shape)]
     if math.prod(counts) % 2:
         # An even number leaves neither of two cores idle at the end.
-        counts[shape.index(max(shape))] += side > 1
+        counts[shape.index(max(shape))] += min(sides) > 1
     rows, columns = (
         [_span(size, *ends, overlap, boundary, alignment) for ends in pairwise(_edges(size, count))]
         for size, count in zip(shape, counts, strict=True)

@@ -83,10 +83,11 @@ def run_in_tiles(
     routines += ["weighted"] * (source.missing is not None and solve.method == "heavy-ball")
     load_routines(tuple(dict.fromkeys(routines)), execution.threads, execution.on_compile)
     overlap, shape = sum(stage.reach for stage in stages), source.shape
-    if (side := execution.tile) is None:
-        side = (solve.method != "splitting") * grid.automatic_side(shape, len(channels), overlap)
+    sides = (execution.tile, execution.tile) if execution.tile else shape
+    if execution.tile is None and solve.method != "splitting":
+        sides = grid.automatic_sides(shape, len(channels), overlap)
     alignment = math.lcm(*(stage.alignment for stage in stages))
-    tiles = grid.cut_into_tiles(shape, side, solve.model.boundary, alignment, overlap)
+    tiles = grid.cut_into_tiles(shape, sides, solve.model.boundary, alignment, overlap)
     large, progress = grid.is_large(shape, len(channels)), _Progress(len(tiles), execution)
 
     regulariser, threads = solve.model.regulariser, execution.threads
@@ -132,12 +133,11 @@ def _run_each(
 
     def run_tile(index: int) -> Log:
         def report(fraction: float) -> None:
-            across.check()
+            workers.check()
             progress.update(index, fraction)
 
         tile = tiles[index]
-        with Workers(max(1, threads // len(tiles))) as within:
-            piece = work.run(tile, within, report)
+        piece = work.run(tile, workers, report)
         place, core = (
             tuple(slice(scale * lines.start, scale * lines.stop) for lines in part)
             for part in ((tile.rows.place, tile.columns.place), (tile.rows.core, tile.columns.core))
@@ -151,8 +151,8 @@ def _run_each(
         return Log(piece.history, stopping.is_met(piece.history[-1]), piece.suspect_pixels)
 
     started = time.perf_counter()
-    with Workers(threads) as across:
-        logs = across.map(run_tile, range(len(tiles)))
+    with Workers(threads) as workers:
+        logs = workers.divide(run_tile, range(len(tiles)))
     sizes, seconds = [tile.pixels for tile in tiles], time.perf_counter() - started
     return joined(logs, sizes, work.solve.stopping.norm, seconds)
 

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.files.images.catalogue import TYPE_OF_DEPTH, OutputOptions
+from elastica_cli.files.images.codecs import THREADS
 from elastica_cli.files.images.picture import Page, Picture
 from elastica_cli.files.images.samples.levels import narrowed
 from elastica_cli.files.images.samples.missing import still_missing, with_missing
 from elastica_cli.model.samples import bands, from_fractions, full_scale
+from elastica_cli.solvers.threads import Workers
 
 Window = tuple[float, float]
 
@@ -127,7 +129,6 @@ def _with_samples(
     window: Window | None,
     notes: list[str],
 ) -> Page:
-    lowest, highest = float(result.min()), float(result.max())
     if window is not None and dtype != page.samples.dtype:
         low, high = window
         samples = np.empty(result.shape, dtype)
@@ -137,13 +138,25 @@ def _with_samples(
         notes.append(f"values from {low * scale:g} to {high * scale:g} became black to white")
         return replace(page, samples=samples)
     if dtype.kind == "u":
-        if page.samples.dtype.kind == "f" and (lowest < -0.002 or highest > 1.002):
+        if page.samples.dtype.kind == "f" and (result.min() < -0.002 or result.max() > 1.002):
             notes.append("values outside 0 to 1 were clipped; a float TIFF or .npy keeps them")
-        elif page.samples.dtype.kind == "i" and lowest < 0:
+        elif page.samples.dtype.kind == "i" and result.min() < 0:
             notes.append("negative values were clipped; a TIFF or .npy keeps them")
     elif dtype.kind == "f":  # Half floats end at 65504, and beyond that is no infinity.
         most = float(np.finfo(dtype).max)
-        if max(-lowest, highest) > most:
+        if max(-float(result.min()), float(result.max())) > most:
             notes.append(f"values beyond ±{most:g} were clipped")
             result = result.clip(-most, most)
-    return replace(page, samples=from_fractions(result, dtype))
+    return replace(page, samples=_converted(result, dtype))
+
+
+def _converted(result: NDArray, dtype: np.dtype) -> NDArray:
+    if dtype.kind == "f":
+        return from_fractions(result, dtype)
+    samples = np.empty(result.shape, dtype)
+    with Workers(THREADS.get()) as workers:
+        workers.map(
+            lambda rows: np.copyto(samples[rows], from_fractions(result[rows], dtype)),
+            bands(result),
+        )
+    return samples
