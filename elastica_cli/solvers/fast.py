@@ -41,7 +41,7 @@ _LARGEST = 1e30
 # A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
 _ROUNDING, _SWING = 1e-7, 0.02
 # The steps on a smaller copy. Its change is made a little larger, as interpolation wears it down.
-_PYRAMID_STEPS, _OVERSHOOT = 4, 1.15
+_PYRAMID_STEPS, _OVERSHOOT = 3, 1.15
 
 
 class Fast:
