@@ -8,6 +8,7 @@ It takes the cases of `quality.py`, on every third clean photograph.
 import argparse
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -39,6 +40,7 @@ RULES = {
     "rounding under a blur": setting(assumed_noise, _COARSEST_STEP=0),
     "cap on stars": setting(weights, _MOST_OVER_QUARTILE=1e9),
     "looser in texture": setting(weights, _LOOSER_IN_TEXTURE=((0, 1), (1, 1))),
+    "pyramid": lambda: patch.multiple(quality, ours=partial(quality.ours, start="local")),
     "no ripples": setting(weights, _without_ripples=lambda logarithms, *_: logarithms),
     "blotch filter": setting(group_rules, blotch_factors=lambda _: None),
     "blotches in white noise": setting(tunings, _BLOTCHY=9),

@@ -16,6 +16,7 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
 SIDE = 768
+ROUTINES = "sweep weighted start convolve proximal spectra cosines matches groups smooth curve"
 # x86 names its arithmetic packed (ps) or scalar (ss), and ARM by the registers.
 PACKED = re.compile(
     r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)ps\b|\bf(?:add|sub|mul|div|sqrt|ml[as])\s+v"
@@ -41,16 +42,7 @@ def main() -> None:
             plain = 1e9 * min(twin) / SIDE**2
             cells = [f"NumPy's gradient {plain:.0f} ns", f"{plain / ours:.0f} times as fast"]
         print(f"| {work} | {ours:.1f} ns per pixel | {' | '.join(cells)} |")
-    for name in (
-        "sweep",
-        "weighted",
-        "start",
-        "convolve",
-        "cosines",
-        "matches",
-        "groups",
-        "smooth",
-    ):
+    for name in ROUTINES.split():
         assembly = target_machine().emit_assembly(optimised_module(name)[0])
         packed, scalar = (len(pattern.findall(assembly)) for pattern in (PACKED, SCALAR))
         print(f"| Arithmetic instructions in `{name}` | {packed} vector, {scalar} scalar | | |")

@@ -197,7 +197,7 @@ def _restore(
 
 
 def _without_kernel(function: str, settings: Settings) -> Settings:
-    for key in settings.named().keys() & BLUR_KEYS:
+    for key in sorted(settings.named().keys() & BLUR_KEYS):
         raise SettingsError(f"{key}: {function} takes none; use deblur")
     return settings
 

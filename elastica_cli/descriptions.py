@@ -38,7 +38,7 @@ DESCRIPTIONS = {
     "boundary": "Beyond the borders; periodic is the paper.  [default: reflect]",
     "solver": "splitting is the paper's Algorithm 1.  [default: fast]",
     "start": "Denoising starts from smaller copies (pyramid), or from a local filter.  "
-    "[default: pyramid; local if by hand]",
+    "[default: as suits the noise; local if by hand]",
     "tol": "Stop when the change of one iteration is below this.",
     "stop_norm": "How the change is measured.  [default: rms]",
     "max_iter": "Stop after this many iterations at the latest.  [default: 2000]",

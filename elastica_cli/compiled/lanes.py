@@ -142,7 +142,7 @@ def splat(typing: Any, number: Any) -> Any:
 def swapped(typing: Any, value: Any) -> Any:
     """Each even lane changes places with the next, as do the parts of a complex number."""
     return _lanes(_lanes), lambda context, builder, _, values: _shuffle(
-        builder, *values, *values, [i ^ 1 for i in range(LANES)]
+        builder, values[0], values[0], [i ^ 1 for i in range(LANES)]
     )
 
 

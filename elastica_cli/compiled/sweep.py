@@ -307,10 +307,8 @@ def sweep(
     regulariser's gradient, and the one plane of `bounds` the bound on its curvature.
     """
     plane = (height + 2 * GHOST) * stride
-    canvases, ball = (
-        (u, previous, target, following, bounds),
-        (data_curvature, step, damping, data_in_merit),
-    )
+    canvases = (u, previous, target, following, bounds)
+    ball = (data_curvature, step, damping, data_in_merit)
     tables = (ring, column_links, row_links, counted, sums)
     for i in range(ROW_SUMS * top, ROW_SUMS * bottom):
         sums[i] = 0

@@ -13,8 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import COSINE_SIDE
-from elastica_cli.filters.blend import smoothed
+from elastica_cli.filters.gaussian import smoothed, smoothed_noise
 from elastica_cli.filters.wiener import taper
 from elastica_cli.model.metric import opponent_axes
 
@@ -79,7 +78,7 @@ def with_events(layers: Iterator[Layer], covariances: NDArray) -> Iterator[Layer
 
     The filters shrink a flash in one page, and spread what they take over the pages beside it.
     """
-    deviations = [[_deviation(each, width) for width in _BLOBS] for each in covariances]
+    deviations = [[smoothed_noise(each, width) for width in _BLOBS] for each in covariances]
 
     def events(before: Layer | None, layer: Layer, after: Layer | None) -> tuple[Layer, NDArray]:
         found, others = np.zeros_like(layer.noisy), [each for each in (before, after) if each]
@@ -104,13 +103,6 @@ def with_events(layers: Iterator[Layer], covariances: NDArray) -> Iterator[Layer
                 share = np.minimum(_OPENING * smoothed(places, _APERTURE), 1)
                 plane += share * smoothed(noisy - plane, _DETAIL)
         yield layer._replace(estimate=estimate)
-
-
-def _deviation(covariance: NDArray, width: float) -> float:
-    """Of the noise, after a Gaussian blur."""
-    taps = np.exp(-(((np.arange(COSINE_SIDE) - 3) / width) ** 2) / 2)
-    profile = np.outer(taps, taps).ravel() / taps.sum() ** 2
-    return float(profile @ covariance @ profile) ** 0.5
 
 
 def _with_neighbours(items: Iterator[Item]) -> Iterator[tuple[Item | None, Item, Item | None]]:

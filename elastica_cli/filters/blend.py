@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import SMOOTHED_RUN
-from elastica_cli.compiled.loader import load_routine
+from elastica_cli.filters.gaussian import smoothed
 from elastica_cli.solvers.threads import Workers
 
 FEATURES = ("constant", "faint_detail", "strong_detail", "own_detail", "fineness", "residual")
@@ -35,9 +34,10 @@ class Estimates(NamedTuple):
 class Surroundings(NamedTuple):
     """The planes of one axis that the blend reads. Powers are local, and over the noise's."""
 
+    # What was removed, as it is and smoothed by two widths.
     removed: NDArray
-    removed_finely: NDArray
-    removed_broadly: NDArray
+    near: NDArray
+    wide: NDArray
     finest: NDArray
     fine: NDArray
     finest_power: NDArray
@@ -48,14 +48,11 @@ class Surroundings(NamedTuple):
     def of(cls, estimates: Estimates, axis: int) -> Surroundings:
         plane = estimates.result[axis]
         removed = estimates.noisy[axis] - plane
-        details = [plane - smoothed(plane, deviation) for deviation in (0.7, 1.5)]
-        return cls(
-            removed,
-            *(smoothed(removed, deviation) for deviation in (0.8, 2)),
-            *details,
-            *(_power(each, 2.5, estimates, axis) for each in details),
-            _power(removed, 6, estimates, axis),
-        )
+        near, wide = (smoothed(removed, deviation) for deviation in (0.8, 2))
+        finest, fine = (plane - smoothed(plane, deviation) for deviation in (0.7, 1.5))
+        finest_power, fine_power = (_power(each, 2.5, estimates, axis) for each in (finest, fine))
+        removed_power = _power(removed, 6, estimates, axis)
+        return cls(removed, near, wide, finest, fine, finest_power, fine_power, removed_power)
 
 
 def blended(estimates: Estimates, coefficients: NDArray, workers: Workers) -> NDArray:
@@ -79,18 +76,19 @@ def terms(
     estimates: Estimates, axis: int, own: Surroundings, brightness: Surroundings, rows: slice
 ) -> tuple[NDArray, NDArray]:
     """An axis's differences and its `FEATURES`, in rows that are few enough to stay in cache."""
-    *removed, finest, fine, finest_power, power, residual = (plane[rows] for plane in own)
+    own = Surroundings(*(plane[rows] for plane in own))
+    power, residual = own.fine_power, own.removed_power
     plane, detail = estimates.result[axis, rows], brightness.fine_power[rows]
     # Detail that stands far above the noise needs neither sharpening nor smoothing.
     faintness = 1 / (1 + power)
-    differences = [*removed, faintness * finest, faintness * fine]
+    differences = [own.removed, own.near, own.wide, faintness * own.finest, faintness * own.fine]
     differences += [other[axis, rows] - plane for other in estimates.others]
     features = [
         np.ones_like(plane),
         detail / (detail + 0.05),
         detail / (detail + 3),
         power / (power + 0.1),
-        finest_power / (finest_power + 0.15 * power + 1e-4),
+        own.finest_power / (own.finest_power + 0.15 * power + 1e-4),
         # Far less than the noise tells of a part without noise, and nothing of texture.
         np.minimum(np.maximum(residual - 1, -residual), _MOST_EXCESS),
     ]
@@ -104,24 +102,3 @@ def _power(plane: NDArray, deviation: float, estimates: Estimates, axis: int) ->
     if estimates.levels is not None:
         power /= estimates.levels[0]
     return smoothed(power, deviation)
-
-
-def smoothed(plane: NDArray, deviation: float) -> NDArray:
-    """A Gaussian blur, several times as fast as SciPy's."""
-    height, width = plane.shape
-    if width < SMOOTHED_RUN:
-        wider = np.pad(plane, ((0, 0), (0, SMOOTHED_RUN - width)), "edge")
-        return smoothed(wider, deviation)[:, :width]
-    reach, result = round(3 * deviation), np.empty(plane.shape, np.float32)
-    taps = np.exp(-((np.arange(reach + 1) / deviation) ** 2) / 2)
-    taps[0] /= 2
-    load_routine("smooth")(
-        plane=np.ascontiguousarray(plane),
-        result=result,
-        taps=(taps / (2 * taps.sum())).astype(np.float32),
-        line=np.empty(width + 2 * reach, np.float32),
-        reach=reach,
-        height=height,
-        width=width,
-    )
-    return result

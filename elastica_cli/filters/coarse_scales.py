@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.filters.wiener import block_covariances, filter_blocks
 from elastica_cli.solvers.threads import Workers
 
 _REDUCTIONS, _LEAST_SIDE = (2, 4), 24
@@ -23,13 +24,19 @@ def corrected_at_coarse_scales(
     estimate: NDArray,
     density: NDArray,
     levels: NDArray | None,
-    filtered: Filter,
     workers: Workers,
+    filtered: Filter | None = None,
     *,
-    padded: bool,
+    padded: bool = True,
 ) -> NDArray:
-    """The planes are `padded` to sizes at which the cosine transform is quick."""
+    """The copies are `filtered`, by default in cosine blocks.
+
+    The planes are `padded` to sizes at which the cosine transform is quick.
+    """
     from scipy import fft
+
+    def in_blocks(copy: NDArray, guide: NDArray, power: NDArray, local: NDArray | None) -> NDArray:
+        return filter_blocks(copy, guide, block_covariances(power), workers, local)
 
     true_height, true_width = shape = noisy.shape[1:]
     reductions = [each for each in _REDUCTIONS if min(shape) >= each * _LEAST_SIDE]
@@ -53,7 +60,7 @@ def corrected_at_coarse_scales(
         height, width = (size // reduction for size in shape)
         low, middles = np.s_[:, :height, :width], slice(reduction // 2, None, reduction)
         so_far, half = estimated[low] + correction[low], density.shape[1] // reduction // 2
-        small = filtered(
+        small = (filtered or in_blocks)(
             idct(given[low], axes=(1, 2)),
             idct(so_far, axes=(1, 2)),
             density[:, np.r_[:half, -half:0], : half + 1],

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.filters.blend import smoothed
+from elastica_cli.filters.gaussian import smoothed
 
 # The deviation, in pixels, over which a colour is carried to the sites that lack it.
 _WIDTH = 1.45

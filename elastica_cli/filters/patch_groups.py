@@ -46,6 +46,35 @@ class Grouping(NamedTuple):
     detail_penalty: float = 0.0
 
 
+class GroupFilter(NamedTuple):
+    """Filters with an estimate as the guide. That is too smooth, so it gets some grain back."""
+
+    # A factor on the noise's variance.
+    noise: Pair
+    # The shares of what the estimate removed that the guide gets: for filtering, and for matching.
+    # Matched on the estimate alone, a group would vary less there than the true image does.
+    grain: Pair
+    matching_grain: float = 0.3
+    matching_axes: int = 3
+    grouping: Grouping = Grouping(4, 1, (0.1, 0.1), 1.0, (0, 0), (0.5, 0.8), 1.0)
+
+    def __call__(
+        self,
+        noisy: NDArray,
+        estimate: NDArray,
+        covariances: NDArray,
+        workers: Workers,
+        levels: NDArray | None = None,
+    ) -> NDArray:
+        removed, matched = noisy - estimate, slice(self.matching_axes)
+        likeness = estimate[matched] + self.matching_grain * removed[matched]
+        removed *= per_axis(self.grain, len(estimate))
+        guide = np.add(estimate, removed, out=removed)
+        return filter_groups(
+            noisy, guide, likeness, covariances, self.grouping, workers, levels, self.noise
+        )
+
+
 def per_axis(pair: Pair, axes: int) -> NDArray:
     return np.array(pair, np.float32)[np.minimum(np.arange(axes), 1), None, None]
 

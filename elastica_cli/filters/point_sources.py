@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.filters.blend import Estimates, smoothed
+from elastica_cli.filters.blend import Estimates
+from elastica_cli.filters.gaussian import smoothed, smoothed_noise
 
 # In pixels: the deviation of a point's profile, and of the aperture around it.
 _PROFILE, _APERTURE = 1.2, 2.5
@@ -27,9 +28,7 @@ def with_flux_of_points(result: NDArray, estimates: Estimates, significance: flo
         np.maximum(highest, there, out=highest)
         np.minimum(lowest, there, out=lowest)
 
-    taps = np.exp(-(((np.arange(8) - 3.5) / _PROFILE) ** 2) / 2)
-    profile = np.outer(taps, taps).ravel() / taps.sum() ** 2
-    least = significance * float(profile @ estimates.covariances[0] @ profile) ** 0.5
+    least = significance * smoothed_noise(estimates.covariances[0], _PROFILE)
     if estimates.levels is not None:
         least = least * np.sqrt(estimates.levels[0])
     rise = smoothed(estimates.noisy[0], _PROFILE) - highest

@@ -1,4 +1,7 @@
-"""Planes at half their size, and back. A small pixel lies in the middle of four large ones."""
+"""Planes at half their size, back again, and continued into their gaps.
+
+A small pixel lies in the middle of four large ones.
+"""
 
 from __future__ import annotations
 
@@ -46,3 +49,13 @@ def enlarged_window(small: NDArray, shape: tuple[int, int], rows: Lines, columns
         far *= 0.25
         small = np.add(near, far, out=near)
     return small
+
+
+def filled_from_nearest(values: NDArray, lacking: NDArray) -> NDArray:
+    """What is `lacking`, on the last axes, repeats the nearest other value, or else is 0."""
+    from scipy.ndimage import distance_transform_edt
+
+    if lacking.all() or not lacking.any():
+        return np.zeros_like(values) if lacking.any() else values
+    nearest = distance_transform_edt(lacking, return_distances=False, return_indices=True)
+    return np.ascontiguousarray(values[..., *nearest])

@@ -12,7 +12,7 @@ from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.limits import MAX_CHANNELS
 from elastica_cli.model.bridges import bridged
 from elastica_cli.model.differences import to_planes
-from elastica_cli.model.resampling import Lines, enlarged_window, halved
+from elastica_cli.model.resampling import Lines, enlarged_window, filled_from_nearest, halved
 from elastica_cli.model.samples import bands, full_scale
 
 # Some of the channels, in any order.
@@ -149,13 +149,8 @@ class Source:
             np.copyto(planes, guess, where=~known)
             if self.bridge_contrast:
                 planes = bridged(planes, np.asarray(~known.any(axis=0)), self.bridge_contrast)
-        if self.visible is not None and not (shown := self.visible[rows][:, columns]).all():
-            from scipy.ndimage import distance_transform_edt
-
-            down, along = distance_transform_edt(
-                ~shown, return_distances=False, return_indices=True
-            )
-            planes = np.ascontiguousarray(planes[:, down, along]) if shown.any() else 0 * planes
+        if self.visible is not None:
+            planes = filled_from_nearest(planes, ~self.visible[rows][:, columns])
         return planes
 
 

@@ -76,10 +76,8 @@ class Admm:
             "lines": aligned_zeros(2 * axes, grid[1] + 2 * LANES),
             "rows": aligned_zeros(SHRINKAGE_ENTRIES, grid[1]),
         }
-        frame, inside = (
-            np.s_[..., above : above + height, left : left + width],
-            np.zeros(grid, bool),
-        )
+        frame = np.s_[..., above : above + height, left : left + width]
+        inside = np.zeros(grid, bool)
         arrays["weights"][frame], inside[frame] = weights, True
 
         # With t = 0, the first q is λu. That is to be the minimiser for a flat metric.
@@ -128,7 +126,7 @@ class Admm:
             aim=aim.view(np.float32),
             transfer=self._transfer.view(np.float32),
             minus_laplacian=self._minus_laplacian,
-            is_real=np.tile(np.float32([1, 0]), LANES // 2),
+            is_real=np.array([1, 0] * (LANES // 2), np.float32),
             channels=len(pull),
             count=2 * pull[0].size,
             chroma=self._model.chroma,

@@ -39,10 +39,8 @@ def plain_step(
     """The next iterate. `curvature` is ηh: one number, or one for each sample of the scene."""
     model, channels = problem.model, len(u)
     slope = regulariser_gradient(u, model) + problem.back_project(problem.residual(u)) / model.eta
-    stretch, h = (
-        stretch_matrix(channels, model.chroma),
-        np.broadcast_to(curvature / model.eta, u.shape),
-    )
+    stretch = stretch_matrix(channels, model.chroma)
+    h = np.broadcast_to(curvature / model.eta, u.shape)
     b = curvature_bound(mix_channels(stretch, u) / model.alpha**0.5, model)
     # P is diagonal on the opponent axes if h is one number, and κ is then taken along those.
     axes = opponent_axes(channels) if np.ndim(curvature) == 0 else np.eye(channels)

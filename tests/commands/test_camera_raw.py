@@ -203,3 +203,9 @@ def test_real_files_keep_their_size_and_colour(elastica, data, name):
     assert ours.mean(axis=(0, 1)) == pytest.approx(given.mean(axis=(0, 1)), rel=0.02)
     Path(name).write_bytes((data / "raw" / name).read_bytes()[:60000])
     assert elastica(f"denoise {name} -o cut.dng").refused(1, name, "cut off")
+
+
+def test_a_dry_run_says_that_deblurring_is_planned_later(elastica, light):
+    write_raw("in.dng", light)
+    run = elastica("deblur in.dng -o out.dng --explain --dry-run")
+    assert "deblur is planned only after these steps" in run.err

@@ -11,6 +11,7 @@ from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.elastica import regulariser_gradient
 from elastica_cli.model.energy import Model, energy
 from elastica_cli.model.metric import Metric, laplace_beltrami, mix_channels, opponent_axes
+from elastica_cli.model.resampling import enlarged, enlarged_window, halved
 
 boundaries = st.sampled_from(["reflect", "periodic"])
 shapes = st.tuples(st.integers(1, 5), st.integers(1, 9), st.integers(1, 9))
@@ -118,3 +119,10 @@ def test_total_variations_follow_their_definitions():
     assert energy(u, Model(0, 0, 1, name="ctv")).total == pytest.approx(
         np.sqrt((per_channel**2).sum())
     )
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 7), (9, 12)])
+def test_enlarging_a_window_is_enlarging_the_whole(random, shape):
+    small, columns = halved(random.random((2, *shape))), slice(shape[1] // 3, None)
+    window = enlarged_window(small, shape, slice(None), columns)
+    assert np.allclose(enlarged(small, shape)[..., columns], window)

@@ -77,6 +77,35 @@ def test_refining_removes_blotches_wider_than_a_patch():
     assert refined < 0.6 * plain
 
 
+def test_the_pyramid_gives_as_good_a_picture_in_fewer_steps(scene):
+    noisy = add_noise(clean := scene("balls"), gaussian=0.08, seed=0)
+    quick, slow = denoise(noisy), denoise(noisy, start="local")
+    assert (quick.settings["start"], slow.settings["start"]) == ("pyramid", "local")
+    assert quick.iterations <= 0.7 * slow.iterations
+    assert psnr(quick.image, clean) > psnr(slow.image, clean) + 0.1
+
+
+def test_noise_that_is_uneven_or_drowns_the_picture_keeps_the_local_start(clean, random):
+    uneven = random.normal(clean, np.linspace(0.01, 0.15, clean.shape[1])[:, None])
+    for noisy in (uneven, random.normal(0.02 * clean, 0.1)):
+        assert "start" not in denoise(noisy).settings
+
+
+def test_weights_by_hand_keep_the_local_start(noisy):
+    plain, local, pyramid = (denoise(noisy, eta=1, start=s) for s in (None, "local", "pyramid"))
+    assert np.array_equal(plain.image, local.image)
+    assert "start" not in plain.settings
+    assert not np.array_equal(plain.image, pyramid.image)
+
+
+@pytest.mark.parametrize(
+    "other", [{"boundary": "periodic"}, {"model": "vtv"}, {"solver": "splitting"}]
+)
+def test_a_pyramid_is_refused_where_there_is_none(noisy, other):
+    with pytest.raises(ValueError, match=r"^start "):
+        denoise(noisy, start="pyramid", **other)
+
+
 @pytest.mark.parametrize(("start", "excess"), [("local", 1.02), ("pyramid", 1.05)])
 def test_without_refine_the_output_is_near_the_minimiser(noisy, start, excess):
     result = denoise(noisy, start=start)

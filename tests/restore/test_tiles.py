@@ -1,3 +1,6 @@
+import threading
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +12,7 @@ from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.tiles import grid, runner
 from elastica_cli.settings import Settings
+from elastica_cli.solvers.threads import Workers
 
 
 @pytest.fixture(scope="module")
@@ -135,3 +139,28 @@ def test_progress_rises_to_one(noisy, tile):
     assert len(seen) > 5
     assert seen == sorted(seen)
     assert seen[-1] == 1
+
+
+@given(st.integers(200, 20_000), st.integers(200, 20_000), st.integers(20, 70))
+def test_automatic_windows_stay_within_their_area(height, width, overlap):
+    sides = grid.automatic_sides((height, width), 3, overlap)
+    tiles = grid.cut_into_tiles((height, width), sides, "reflect", 1, overlap)
+    areas = [np.prod([span.window.stop - span.window.start for span in tile]) for tile in tiles]
+    assert max(areas) <= (1e6 if len(tiles) > 1 else 1.5e6)
+
+
+def test_the_last_long_task_gets_the_idle_threads():
+    all_began, counts = threading.Barrier(2, timeout=30), {}
+
+    def task(number):
+        counts[number] = workers.count
+        all_began.wait()
+        for _ in range(3000 * number):
+            if workers.count > 2:
+                break
+            time.sleep(0.01)
+        return workers.count
+
+    with Workers(4) as workers:
+        assert workers.divide(task, [0, 1])[1] == 4
+    assert counts == {0: 2, 1: 2}

@@ -125,3 +125,12 @@ def test_a_measured_spread_is_lowered_centred_and_trimmed(random):
 def test_what_it_cannot_do_is_refused(settings):
     with pytest.raises(SettingsError, match="pages"):
         deblur(np.ones((4, 16, 16)), cone(), **{"axes": "ZYX", **settings})
+
+
+def test_tile_0_solves_a_slab_whole(random, monkeypatch):
+    observed, _ = seen(blobs(random, (12, 70, 70)), random)
+    whole = deblur(observed, cone(), axes="ZYX", max_iter=2).image
+    monkeypatch.setattr(deconvolve, "_GRID_VOXELS", 1000)
+    tiled, asked = (deblur(observed, cone(), axes="ZYX", max_iter=2, tile=n) for n in (None, 0))
+    assert np.array_equal(asked.image, whole)
+    assert not np.array_equal(tiled.image, whole)

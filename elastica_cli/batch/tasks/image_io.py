@@ -115,11 +115,7 @@ class ImageIO:
 
     def is_lossy(self, job: Job, picture: Picture) -> bool:
         """Whether the output's coding changes even the samples that were left alone."""
-        options = self._options(job, picture)
-        if options.format in ("webp", "jxl"):
-            is_exact = options.format == "jxl" and self.quality == 100
-            return not is_exact and (self.quality is not None or picture.outlines[0].storage.lossy)
-        return options.target.holds("quality")
+        return self._options(job, picture).is_lossy(was_lossy=picture.outlines[0].storage.lossy)
 
     def _options(self, job: Job, picture: Picture) -> OutputOptions:
         return OutputOptions(

@@ -29,7 +29,13 @@ from elastica_cli.files.logs import write_log
 from elastica_cli.files.masks import made_opaque
 from elastica_cli.files.plots import side_view, write_plot
 from elastica_cli.files.presets import write_preset
-from elastica_cli.restore.degradations import GAPS, UNKNOWN_BLUR, Degradation, blurring_or_noise
+from elastica_cli.restore.degradations import (
+    GAPS,
+    NOISE,
+    UNKNOWN_BLUR,
+    Degradation,
+    blurring_or_noise,
+)
 from elastica_cli.restore.diagnose.stack import Stack
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.marking import marked
@@ -116,7 +122,10 @@ class RestoreTask:
             raise SettingsError("--reference cannot score camera raw; compare developed pictures")
         arguments = page, sensor, self.settings, self.degradation
         if self.only_plans:
-            return _planned([plan_mosaic(*arguments).record()])
+            plan = plan_mosaic(*arguments).record()
+            if self.degradation is not NOISE:
+                plan["found"].append(f"{self.degradation.name} is planned only after these steps")
+            return _planned([plan])
         samples = np.broadcast_to(page.samples, (*page.samples.shape[:2], 3))
         colour = replace(picture, pages=(replace(picture.pages[0], samples=samples, colour="rgb"),))
         return self.deliver(job, colour, [restore_mosaic(*arguments, execution)], [None])[0]

@@ -26,6 +26,14 @@ class OutputOptions:
         format = FORMATS[self.format]
         return format._replace(**_VARIANTS.get((self.format, self.suffix), {}))
 
+    def is_lossy(self, *, was_lossy: bool) -> bool:
+        """Whether the coding changes samples. WebP and JPEG XL follow the input, unless told."""
+        if self.format not in ("webp", "jxl"):
+            return self.target.holds("quality")
+        if self.quality is None:
+            return was_lossy
+        return self.format == "webp" or self.quality < 100
+
 
 class Format(NamedTuple):
     """A file format, and what it can hold."""

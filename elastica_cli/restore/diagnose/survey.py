@@ -91,10 +91,8 @@ class Survey:
 
 def _corners(lines: Sequence[NDArray], channels: int) -> tuple[NDArray, NDArray]:
     """Where among these rows and columns the blocks start: on a grid over the whole frame."""
-    shape, count = (
-        [len(each) for each in lines],
-        max(_MOST_BLOCKS // max(channels, 2), _FEWEST_PLACES),
-    )
+    shape = [len(each) for each in lines]
+    count = max(_MOST_BLOCKS // max(channels, 2), _FEWEST_PLACES)
     # Odd, so that the blocks do not all line up with those of a JPEG.
     stride = max(math.ceil(math.sqrt(math.prod(shape) / count)), min(7, min(shape) // SIDE)) | 1
     starts = (np.arange((size - SIDE) % stride // 2, size - SIDE + 1, stride) for size in shape)
@@ -111,10 +109,8 @@ def _closed_up(
     """
 
     def along(known: NDArray, rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
-        channels, stretch = (
-            np.arange(len(known))[:, None, None, None],
-            min(_STRETCH, known.shape[2]),
-        )
+        channels = np.arange(len(known))[:, None, None, None]
+        stretch = min(_STRETCH, known.shape[2])
         columns = np.minimum(columns[..., :1], known.shape[2] - stretch) + np.arange(stretch)
         order = np.argsort(~known[channels, rows, columns], axis=3, kind="stable")[..., :SIDE]
         columns = columns[..., :1] + order

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from elastica_cli.model.samples import significant
 from elastica_cli.regularisers import REGULARISERS
 from elastica_cli.restore.degradations import GAPS
 from elastica_cli.restore.diagnose.gaps import Gaps
-from elastica_cli.restore.plan.resolved import Choice
+from elastica_cli.restore.plan.resolved import Choice, weights_for
 
 # α over the image's variance, β/α, and the tolerance over its deviation. Scattered samples are best
 # filled smoothly; a wide gap needs a metric that keeps edges.
@@ -28,10 +27,6 @@ def gap_choice(gaps: Gaps, name: str) -> Choice:
     alpha, beta, tolerance = np.exp(_SCATTERED + wideness(gaps) * (_WIDE - _SCATTERED))
     alpha *= deviation**2
     chroma = np.clip(gaps.brightness_over_colour, 1, _MOST_CHROMA)
-    weights = {"alpha": alpha, "beta": beta * alpha, "chroma": chroma}
-    weights = {key: value for key, value in weights.items() if key in regulariser.parameters}
-    weights |= {
-        "eta": GAPS.defaults["eta"] * deviation ** (2 - regulariser.degree),
-        **regulariser.fixed,
-    }
-    return Choice({key: significant(v) for key, v in weights.items()}, tolerance * deviation)
+    eta = GAPS.defaults["eta"] * deviation ** (2 - regulariser.degree)
+    weights = weights_for(name, alpha=alpha, beta=beta * alpha, eta=eta, chroma=chroma)
+    return Choice(weights, tolerance * deviation)

@@ -17,10 +17,10 @@ from elastica_cli.restore.diagnose.noise.levels import Levels
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.plan.bounds import Bounds, bounds_for
+from elastica_cli.restore.plan.pyramid import pyramid_for
 from elastica_cli.restore.plan.questions import (
     is_safeguarded,
     removes_fireflies,
-    start_of,
 )
 from elastica_cli.restore.plan.resolved import Resolved
 from elastica_cli.restore.plan.steps import Step
@@ -34,9 +34,6 @@ from elastica_cli.restore.stages.safeguard import Safeguard, Spare, Temper
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER, Stabilise, Weigh, stabilisers
 from elastica_cli.settings import WEIGHTS
-
-# The pyramid's copies, and the share of η that each hands on. Halving removes less of broad noise.
-_HALVINGS, _FINE_ETA, _BROAD_ETA = 3, 0.21, 0.3
 
 
 @dataclass(frozen=True)
@@ -145,12 +142,6 @@ class GroupRules:
             stage = Bound(bounds.floor, bounds.ceiling, self.degradation.operator, noise.sigma)
             yield Step(stage, action, "the solve would ring around lights", "--noise-model uniform")
 
-    def _pyramid(self) -> tuple[float, ...]:
-        if start_of(self.resolved.named, self.degradation) != "pyramid":
-            return ()
-        is_fine = self.noise is None or self.noise.is_fine_grained
-        return (_FINE_ETA if is_fine else _BROAD_ETA,) * _HALVINGS
-
     def solving(self) -> Step:
         resolved, operator = self.resolved, self.degradation.operator
         model, by_hand = resolved.model, resolved.named.by_hand
@@ -164,7 +155,7 @@ class GroupRules:
             starts_close=self._is_bounded
             and is_descent
             and isinstance(operator, Blur | RollingBlur),
-            pyramid=self._pyramid(),
+            pyramid=pyramid_for(resolved.named, self.noise),
             # Patches would miss most gaps.
             has_fair_patchwork=not self.degradation.keeps_known,
         )
@@ -173,6 +164,7 @@ class GroupRules:
         ]
         weights = ", ".join(f"{key} {getattr(model, key):.3g}" for key in keys)
         action = f"minimise the {model.name} energy by {resolved.method}, with {weights}"
+        action += ", starting from smaller copies" * bool(stage.pyramid)
         if by_hand:
             return Step(stage, action, "the weights were given", "--alpha, --beta, --eta")
         if self.noise is None:
@@ -193,10 +185,8 @@ class GroupRules:
         resolved, strength = self.resolved, self.resolved.strength or 1
         is_measured = resolved.named.measures_noise
         if is_measured and not self._is_blurred and (factors := blotch_factors(noise)) is not None:
-            stage, reason = (
-                FilterBlotches(noise, strength * factors),
-                "the solve leaves broad noise",
-            )
+            stage = FilterBlotches(noise, strength * factors)
+            reason = "the solve leaves broad noise"
             yield Step(stage, "Wiener filter smaller copies", reason, "--noise-model uniform")
         tuning = tuning_for(noise, is_measured=is_measured, is_blurred=self._is_blurred)
         if resolved.refine and tuning:

@@ -15,7 +15,8 @@ from elastica_cli.restore.plan.assumed_noise import assumed_noise
 from elastica_cli.restore.plan.findings import findings_of, summary_of
 from elastica_cli.restore.plan.gap_weights import gap_choice, wideness
 from elastica_cli.restore.plan.group_rules import GroupRules
-from elastica_cli.restore.plan.questions import is_safeguarded, questions_for, start_of
+from elastica_cli.restore.plan.pyramid import with_start
+from elastica_cli.restore.plan.questions import is_safeguarded, questions_for
 from elastica_cli.restore.plan.resolved import resolve
 from elastica_cli.restore.plan.steps import Plan, Step
 from elastica_cli.restore.plan.weights import automatic_choice
@@ -31,6 +32,7 @@ _ROUGH = 3
 def plan_for(found: Diagnosis, settings: Settings, degradation: Degradation) -> Plan:
     """The steps for the whole picture enclose those for each group of channels."""
     noise, name = assumed_noise(found, settings), settings.model or "elastica"
+    settings = with_start(settings, degradation, noise)
     steps = list(_opening_steps(found, settings))
     if noise is None:
         choice = gap_choice(found.gaps, name) if found.gaps and degradation.keeps_known else None
@@ -103,7 +105,7 @@ def _measured_settings(
     if found.gaps and wideness(found.gaps) > 0 and not settings.by_hand:
         measured["bridges"] = _bridges(settings)
     measured |= {"roll": settings.roll, "amount": settings.amount}
-    measured["start"] = start_of(settings, degradation)
+    measured["start"] = settings.start
     if found.blur:
         measured["max_blur"] = settings.max_blur
     if noise and (form := questions.noise):

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.samples import full_scale, significant
-from elastica_cli.regularisers import REGULARISERS
-from elastica_cli.restore.degradations import NOISE, Degradation
+from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.diagnosis import Questions
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm
 from elastica_cli.restore.observation import Observation
@@ -30,7 +29,7 @@ def questions_for(
 ) -> Questions:
     """Weights by hand ask nothing that another setting does not. `is_mosaic` is the file's word."""
     if degradation.keeps_known:
-        for key in settings.named().keys() & NOISE_KEYS:
+        for key in sorted(settings.named().keys() & NOISE_KEYS):
             raise SettingsError(f"{key}: inpaint leaves the noise alone; use denoise with --mask")
         return Questions(mosaic=is_mosaic, gaps=True)
     by_hand, is_pointwise = settings.by_hand, degradation.operator.is_pointwise
@@ -67,13 +66,6 @@ def removes_fireflies(settings: Settings) -> bool:
 
 def is_safeguarded(settings: Settings) -> bool:
     return not settings.by_hand if settings.safeguard is None else settings.safeguard
-
-
-def start_of(settings: Settings, degradation: Degradation) -> str | None:
-    """The setting `start`. It is None where denoising starts as in older releases, unasked."""
-    has_surface = "alpha" in REGULARISERS[settings.model or "elastica"].parameters
-    is_open = has_surface and not settings.by_hand and settings.boundary != "periodic"
-    return (settings.start or ("pyramid" if is_open else None)) if degradation is NOISE else None
 
 
 def check_sigma(settings: Settings, observation: Observation) -> None:

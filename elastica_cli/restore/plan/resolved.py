@@ -34,6 +34,15 @@ class Choice:
     tolerance: float | None
 
 
+def weights_for(name: str, **weights: float) -> dict[str, float]:
+    """Those that the regulariser has, rounded, and with the values that it fixes."""
+    regulariser = REGULARISERS[name]
+    has = ("eta", *regulariser.parameters)
+    return {
+        key: significant(v) for key, v in {**weights, **regulariser.fixed}.items() if key in has
+    }
+
+
 @dataclass(frozen=True)
 class Resolved:
     """All that a run needs. Whatever is not in `named` was chosen for it."""

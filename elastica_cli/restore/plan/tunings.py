@@ -16,10 +16,8 @@ from elastica_cli.filters.patch_groups import Grouping
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.stages.refine import Tuning
 
-FITTED, BLOTCHES = (
-    Path(__file__).with_name("tunings.json"),
-    Path(__file__).with_name("blotches.json"),
-)
+FITTED = Path(__file__).with_name("tunings.json")
+BLOTCHES = Path(__file__).with_name("blotches.json")
 # Faintness: from the first figure on even white noise leaves blotches, and from the second only
 # points of light are left to recover.
 _BLOTCHY, _DROWNED = 0.3, 1.4

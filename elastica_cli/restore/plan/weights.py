@@ -14,13 +14,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.samples import significant
 from elastica_cli.regularisers import REGULARISERS
 from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.noise.bands import SHARES
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.plan.questions import start_of
-from elastica_cli.restore.plan.resolved import Choice
+from elastica_cli.restore.plan.pyramid import pyramid_tolerance
+from elastica_cli.restore.plan.resolved import Choice, weights_for
 from elastica_cli.settings import Settings
 
 COEFFICIENTS = Path(__file__).with_name("weights.json")
@@ -53,8 +52,8 @@ _MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
 _SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
 # Where the detail stands well above the noise, the last steps of denoising gain nothing.
 _LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
-# From these starts, what steps of so many times the usual tolerance add can no longer be seen.
-_CLOSE_START_TOLERANCE, _PYRAMID_TOLERANCE = 5, 2.8
+# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
+_CLOSE_START_TOLERANCE = 5
 # The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
 _GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
 # In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
@@ -111,8 +110,8 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     if degradation.operator.is_pointwise and not noise.is_present:
         # Nothing is to be gained by solving for a change that no file could hold.
         return Choice(weights, noise.sigma)
-    if start_of(settings, degradation) == "pyramid":
-        tolerance *= _PYRAMID_TOLERANCE
+    if settings.start == "pyramid":
+        tolerance *= pyramid_tolerance(typical, values[FEATURES.index("mean_detail")])
     if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
         tolerance *= _GUIDE_TOLERANCE
     if degradation.operator.spread > 0 and settings.measures_noise:
@@ -153,16 +152,13 @@ def bounded(logarithms: NDArray) -> NDArray:
 def weights_from(logarithms: NDArray, name: str, noise: NoiseModel) -> dict[str, float]:
     """The settings that the four unit-free logarithms stand for."""
     alpha, beta, eta, chroma = np.exp(bounded(logarithms))
-    regulariser, variance = REGULARISERS[name], noise.variance
-    weights = {
-        "alpha": alpha * variance,
-        "beta": alpha * beta * variance,
-        "eta": eta * variance ** (1 - regulariser.degree / 2),
-        "chroma": chroma if len(noise.spectrum) > 1 else 1.0,
-        **regulariser.fixed,
-    }
-    has = ("eta", *regulariser.parameters)
-    return {key: significant(value) for key, value in weights.items() if key in has}
+    return weights_for(
+        name,
+        alpha=alpha * noise.variance,
+        beta=alpha * beta * noise.variance,
+        eta=eta * noise.variance ** (1 - REGULARISERS[name].degree / 2),
+        chroma=chroma if len(noise.spectrum) > 1 else 1.0,
+    )
 
 
 @cache

@@ -19,8 +19,8 @@ from elastica_cli.restore.observation import Sensor
 from elastica_cli.restore.plan.assumed_noise import assumed_noise
 from elastica_cli.restore.plan.findings import findings_of, summary_of
 from elastica_cli.restore.plan.group_rules import GroupRules
-from elastica_cli.restore.plan.questions import start_of
-from elastica_cli.restore.plan.resolved import Choice, resolve
+from elastica_cli.restore.plan.pyramid import with_start
+from elastica_cli.restore.plan.resolved import Choice, resolve, weights_for
 from elastica_cli.restore.plan.steps import Plan, Step
 from elastica_cli.restore.raw.stages import Gather, RefineMosaic, Spread
 from elastica_cli.restore.stages.stabilise import curves_for
@@ -47,6 +47,7 @@ def mosaic_plan(found: Diagnosis, sensor: Sensor, settings: Settings, *, denoise
     profile = assumed_noise(found, settings)
     assert profile is not None and found.extremes is not None
     noise, denoises = profile.main_group, denoises and profile.main_group.is_present
+    settings = with_start(settings, NOISE, profile)
     resolved = resolve(settings, found, NOISE, _choice(noise, settings, denoises=denoises))
     there, back = curves_for(noise.levels, noise.levels.scales[0], noise.sigma)
     # After a square root, grey needs the root of its white balance.
@@ -76,7 +77,7 @@ def mosaic_plan(found: Diagnosis, sensor: Sensor, settings: Settings, *, denoise
         "noise_model": "measured",
         "outliers": settings.outliers,
         "noise": settings.noise,
-        "start": start_of(settings, NOISE),
+        "start": settings.start,
     }
     return Plan(
         tuple(replace(step, channels=(0, 1, 2)) for step in steps),
@@ -88,14 +89,14 @@ def mosaic_plan(found: Diagnosis, sensor: Sensor, settings: Settings, *, denoise
 
 
 def _choice(noise: NoiseModel, settings: Settings, *, denoises: bool) -> Choice:
-    regulariser, sigma = REGULARISERS[settings.model or "elastica"], noise.sigma
+    name = settings.model or "elastica"
+    regulariser, sigma = REGULARISERS[name], noise.sigma
     alpha = _ALPHA * sigma**2 + (_SMOOTH_FILL * min(noise.contrast, noise.span)) ** 2
     # η√α is the step that is smoothed away, and stays with the noise.
     eta = _ETA * math.sqrt(_ALPHA * sigma**2 / alpha) if regulariser.degree == 2 else _ETA * sigma
-    weights = {"alpha": alpha, "beta": _BETA * alpha, "chroma": _CHROMA}
-    weights = {key: value for key, value in weights.items() if key in regulariser.parameters}
-    weights |= {"eta": eta / (1 if denoises else _FIRMER), **regulariser.fixed}
-    return Choice({key: significant(v) for key, v in weights.items()}, _TOL * math.sqrt(alpha))
+    eta /= 1 if denoises else _FIRMER
+    weights = weights_for(name, alpha=alpha, beta=_BETA * alpha, eta=eta, chroma=_CHROMA)
+    return Choice(weights, _TOL * math.sqrt(alpha))
 
 
 def _without_clipping_bias(back: Curve, noise: NoiseModel, lowest: float, black: float) -> Curve:

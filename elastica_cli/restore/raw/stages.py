@@ -15,7 +15,7 @@ from elastica_cli.compiled.layout import SEARCH
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
 from elastica_cli.filters.colour_pattern import interpolated, local_means, stuck_sites
 from elastica_cli.filters.curves import Curve
-from elastica_cli.filters.patch_groups import Grouping, filter_groups
+from elastica_cli.filters.patch_groups import GroupFilter
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.execution import Execution
@@ -25,9 +25,7 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 
 # A sample is clipped from this share of white on.
 _CLIPPED = 0.995
-_GROUPING = Grouping(4, 1, (0.1, 0.1), 1.0, (0, 0), (0.5, 0.8), 1.0)
-# As in `refine.Tuning`.
-_GROUP_NOISE, _GRAIN, _MATCHING_GRAIN = (1.15, 1.5), 0.1, 0.3
+_GROUPS = GroupFilter(noise=(1.15, 1.5), grain=(0.1, 0.1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,22 +87,12 @@ class RefineMosaic(Stage):
             left = problem.observed - mix_channels(axes.T * sigma, guide)
             return guide + mix_channels(axes / sigma, interpolated(left, sites))
 
-        def blocks(given: NDArray, guide: NDArray, power: NDArray, _: object = None) -> NDArray:
-            return filter_blocks(given, guide, block_covariances(power), workers)
-
         guide = mix_channels(axes / sigma, piece.scene)
-        guide = blocks(noisy(guide), guide, density)
-        guide = corrected_at_coarse_scales(
-            noisy(guide), guide, density, None, blocks, workers, padded=True
-        ).astype(np.float32, copy=False)
+        guide = filter_blocks(noisy(guide), guide, covariances, workers)
+        guide = corrected_at_coarse_scales(noisy(guide), guide, density, None, workers)
+        guide = guide.astype(np.float32, copy=False)
         for _ in range(2):
-            given = noisy(guide)
-            grainy, likeness = (
-                guide + share * (given - guide) for share in (_GRAIN, _MATCHING_GRAIN)
-            )
-            guide = filter_groups(
-                given, grainy, likeness, covariances, _GROUPING, workers, None, _GROUP_NOISE
-            )
+            guide = _GROUPS(noisy(guide), guide, covariances, workers)
         piece.scene = mix_channels(axes.T * sigma, guide)
 
 

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import SEARCH
 from elastica_cli.filters.across_pages import Layer, filtered_across, with_events
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
-from elastica_cli.filters.patch_groups import Grouping, filter_groups
+from elastica_cli.filters.patch_groups import GroupFilter
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.model.resampling import filled_from_nearest
 from elastica_cli.restore.diagnose.noise.clipping import clipped_mean
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
@@ -26,9 +27,8 @@ from elastica_cli.solvers.threads import Workers
 
 # Pages in a window: for cosine blocks, and for the two passes over groups of patches.
 _BLOCK_DEPTH, _GROUP_DEPTHS = 4, (4, 3)
-_GROUPING = Grouping(4, 1, (0.1, 0.1), 1.0, (0, 0), (0.5, 0.8), 1.0)
-# As in `refine.Tuning`, where the later cosines stand for colour.
-_GROUP_NOISE, _GRAIN, _MATCHING_GRAIN = (0.87, 1.2), 0.11, 0.3
+# The later cosines along the stack stand for colour.
+_GROUPS = GroupFilter(noise=(0.87, 1.2), grain=(0.11, 0.11))
 
 
 class Restored(NamedTuple):
@@ -133,7 +133,7 @@ def _unbiased(page: Restored, channels: list[int]) -> tuple[NDArray, NDArray, ND
         if page.known is not None:
             lacking = ~page.known[channel % len(page.known)]
             if lacking.any():
-                guide[index] = _nearest(guide[index], lacking)
+                guide[index] = filled_from_nearest(guide[index], lacking)
                 samples[index][lacking] = guide[index][lacking]
         by_tone = np.interp(guide[index], levels.tones, levels.curve) if levels.follows_tone else 1
         variances[index] = (levels.scales[at] * by_tone * levels.by_place(down, along)) ** 2
@@ -144,28 +144,12 @@ def _unbiased(page: Restored, channels: list[int]) -> tuple[NDArray, NDArray, ND
     return samples, guide, variances
 
 
-def _nearest(plane: NDArray, lacking: NDArray) -> NDArray:
-    from scipy.ndimage import distance_transform_edt
-
-    if lacking.all():
-        return np.zeros_like(plane)
-    return plane[tuple(distance_transform_edt(lacking, None, False, True))]
-
-
 def _blocks(window: Layer, density: NDArray, workers: Workers) -> NDArray:
-    def filtered(noisy: NDArray, guide: NDArray, power: NDArray, levels: NDArray | None) -> NDArray:
-        return filter_blocks(noisy, guide, block_covariances(power), workers, levels)
-
     noisy, guide, levels = window
-    fine = filtered(noisy, guide, density, levels)
-    return corrected_at_coarse_scales(noisy, fine, density, levels, filtered, workers, padded=True)
+    fine = filter_blocks(noisy, guide, block_covariances(density), workers, levels)
+    return corrected_at_coarse_scales(noisy, fine, density, levels, workers)
 
 
 def _groups(window: Layer, density: NDArray, workers: Workers) -> NDArray:
     noisy, guide, levels = window
-    grainy = guide + _GRAIN * (noisy - guide)
-    likeness = guide[:3] + _MATCHING_GRAIN * (noisy[:3] - guide[:3])
-    covariances = block_covariances(density)
-    return filter_groups(
-        noisy, grainy, likeness, covariances, _GROUPING, workers, levels, _GROUP_NOISE
-    )
+    return _GROUPS(noisy, guide, block_covariances(density), workers, levels)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.energy import Model
+from elastica_cli.model.resampling import filled_from_nearest
 from elastica_cli.restore.diagnose.noise.levels import Levels
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.stages.stage import Stage
@@ -49,7 +50,8 @@ class Deconvolve(Stage):
         room, spans = math.isqrt(_GRID_VOXELS // depth), []
         for size, side in zip(slab.shape[1:], self.spread.shape[1:], strict=True):
             longest = max(room - side, 4 * _overlap(side))
-            longest = execution.tile + 2 * _overlap(side) if execution.tile else longest
+            if execution.tile is not None:
+                longest = (execution.tile or size) + 2 * _overlap(side)
             spans.append(_spans(size, longest, _overlap(side)))
         result, tiles = np.empty_like(slab[pages]), list(product(*spans))
         logs, sizes, started = [], [], time.perf_counter()
@@ -79,10 +81,7 @@ class Deconvolve(Stage):
         from scipy import ndimage
 
         known = np.isfinite(observed)
-        if not known.any():
-            observed = np.zeros_like(observed)
-        elif not known.all():
-            observed = observed[tuple(ndimage.distance_transform_edt(~known, None, False, True))]
+        observed = filled_from_nearest(observed, ~known)
         if not self.levels.follows_tone:
             return observed, known
         tones, levels = ndimage.gaussian_filter(observed, 1), self.levels

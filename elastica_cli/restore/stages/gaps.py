@@ -44,10 +44,8 @@ class StartGaps(Stage):
         from scipy import ndimage
 
         assert source.missing is not None
-        planes, gaps = (
-            source.read(ALL, ALL, source.precision),
-            np.asarray(source.missing.all(axis=0)),
-        )
+        planes = source.read(ALL, ALL, source.precision)
+        gaps = np.asarray(source.missing.all(axis=0))
         # Gaps that are near each other share a window, and a narrow one needs none.
         labels, _ = ndimage.label(ndimage.maximum_filter(gaps, 2 * _RIM + 1))
         is_wide = ndimage.minimum_filter(gaps, 5)
@@ -66,10 +64,8 @@ class StartGaps(Stage):
             return np.where(known, copy.planes, copy.planes[known].mean() if known.any() else 0)
         tol = significant(self.solve.stopping.tol * copy.missing.mean() ** 0.5)
         solve = replace(self.solve, stopping=replace(self.solve.stopping, tol=tol))
-        started, result = (
-            replace(copy, backdrop=self._filled(copy.half, execution)),
-            copy.planes.copy(),
-        )
+        started = replace(copy, backdrop=self._filled(copy.half, execution))
+        result = copy.planes.copy()
         run_in_tiles([solve], started, list(range(len(result))), result, execution)
         return result
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.filters.blend import Estimates, blended
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
-from elastica_cli.filters.patch_groups import Grouping, Pair, filter_groups, per_axis
+from elastica_cli.filters.patch_groups import GroupFilter, Grouping, Pair, per_axis
 from elastica_cli.filters.point_sources import with_flux_of_points
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
@@ -39,8 +39,7 @@ class Tuning(NamedTuple):
     # The share of what the first filter removed that the second's guide gets back.
     grain: Pair
     grouping: Grouping
-    # The same share for matching. Matched on the guide alone, a group would vary less there than
-    # the true image does.
+    # The same share for matching.
     matching_grain: float = 0.4
     # The share of the result that stays the minimiser.
     minimiser_share: Pair = (0.0, 0.0)
@@ -125,7 +124,10 @@ def estimates_for(
     block_noise = per_axis(tuning.block_noise, axes) * covariances
     blocks = filter_blocks(noisy, guide, block_noise, workers, levels)
     sharper = blocks + per_axis(tuning.boost, axes) * (blocks - guide)
-    stages = [guide, blocks, _filter_groups(noisy, sharper, covariances, levels, tuning, workers)]
+    groups = GroupFilter(
+        tuning.group_noise, tuning.grain, tuning.matching_grain, _MATCHING_AXES, tuning.grouping
+    )
+    stages = [guide, blocks, groups(noisy, sharper, covariances, workers, levels)]
     del sharper
 
     def filter_copy(
@@ -135,11 +137,11 @@ def estimates_for(
         small = filter_blocks(
             copy, small, per_axis(tuning.coarse_noise, axes) * own, workers, local
         )
-        coarse = tuning._replace(group_noise=tuning.coarse_noise, grain=(0.0, 0.0))
-        return _filter_groups(copy, small, own, local, coarse, workers)
+        coarse = groups._replace(noise=tuning.coarse_noise, grain=(0.0, 0.0))
+        return coarse(copy, small, own, workers, local)
 
     result = corrected_at_coarse_scales(
-        noisy, stages[-1], density, levels, filter_copy, workers, padded=tuning.padded
+        noisy, stages[-1], density, levels, workers, filter_copy, padded=tuning.padded
     )
     if any(tuning.minimiser_share):
         result = result + per_axis(tuning.minimiser_share, axes) * (guide - result)
@@ -162,20 +164,3 @@ def local_levels(problem: Problem) -> NDArray | None:
         around = maximum_filter(known * levels, (1, COSINE_SIDE, COSINE_SIDE))
         levels = np.where(known | (around == 0), levels, around)
     return problem.operator.extend(levels)
-
-
-def _filter_groups(
-    noisy: NDArray,
-    guide: NDArray,
-    covariances: NDArray,
-    levels: NDArray | None,
-    tuning: Tuning,
-    workers: Workers,
-) -> NDArray:
-    removed = noisy - guide
-    likeness = guide[:_MATCHING_AXES] + tuning.matching_grain * removed[:_MATCHING_AXES]
-    removed *= per_axis(tuning.grain, len(guide))
-    grainy = np.add(guide, removed, out=removed)
-    return filter_groups(
-        noisy, grainy, likeness, covariances, tuning.grouping, workers, levels, tuning.group_noise
-    )

@@ -47,10 +47,8 @@ class Safeguard(Stage):
         # A band at a time stays in cache, and most bands have nothing to spare.
         for top in range(0, height, _BAND):
             first = max(top - self.reach, 0)
-            rows, own = (
-                slice(first, top + _BAND + self.reach),
-                slice(top - first, top - first + _BAND),
-            )
+            rows = slice(first, top + _BAND + self.reach)
+            own = slice(top - first, top - first + _BAND)
             removed = piece.samples[:, rows] - explained[:, rows]
             fine, broad = _suspicions(self._relative(piece, rows, removed), *limits)
             if fine is None and broad is None:

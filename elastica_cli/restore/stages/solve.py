@@ -99,10 +99,8 @@ class Solve(Stage):
 
     def apply(self, piece: Piece) -> None:
         started, problem, start = time.perf_counter(), piece.problem, None
-        stopping, done = (
-            self.stopping_for(piece.tile, piece.frame),
-            _START_SHARE * self.starts_close,
-        )
+        stopping = self.stopping_for(piece.tile, piece.frame)
+        done = _START_SHARE * self.starts_close
         if self.starts_close:
             problem, start = close_start(
                 problem, piece.axes, piece.workers, lambda share: piece.report(done * share)

@@ -115,10 +115,8 @@ def curves_for(levels: Levels, scale: float, sigma: float) -> tuple[Curve, Curve
     # counts and speckle have.
     half_skew = np.gradient(deviation**2, x).clip(-8 * allowed, 8 * allowed) / 2
     reach = np.sqrt(half_skew**2 + deviation**2) + 1e-9 * allowed
-    far_x, far_y = (
-        np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]],
-        np.r_[2 * y[0] - y[1], y, 2 * y[-1] - y[-2]],
-    )
+    far_x = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]]
+    far_y = np.r_[2 * y[0] - y[1], y, 2 * y[-1] - y[-2]]
     expected = sum(
         (1 - sign * half_skew / reach) / 2 * np.interp(x + half_skew + sign * reach, far_x, far_y)
         for sign in (-1, 1)

@@ -56,10 +56,8 @@ class Work:
 
     def run(self, tile: Tile, workers: Workers, report: Callable[[float], None]) -> Piece:
         source, stages = self.source, (*self.before, self.solve, *self.after)
-        problem, axes = (
-            self.solve.problem(source, tile, self.channels),
-            min(source.axes, len(self.channels)),
-        )
+        problem = self.solve.problem(source, tile, self.channels)
+        axes = min(source.axes, len(self.channels))
         piece = Piece(tile, source.shape, axes, workers, problem.observed, problem)
         done, total = 0.0, sum(stage.cost for stage in stages)
         for stage in stages:
@@ -173,11 +171,9 @@ class _Progress:
     """Turns the progress of many tiles, on any thread, into one fraction that only rises."""
 
     def __init__(self, parts: int, execution: Execution) -> None:
-        self._done, self._report, self._lock = (
-            [0.0] * parts,
-            execution.on_progress,
-            threading.Lock(),
-        )
+        self._done = [0.0] * parts
+        self._report = execution.on_progress
+        self._lock = threading.Lock()
 
     def update(self, part: int, fraction: float) -> None:
         with self._lock:

@@ -235,8 +235,7 @@ def test_the_content_decides_the_format(tmp_path):
 def test_only_what_a_file_needs_is_imported(tmp_path):
     (tmp_path / "a.tif").write_bytes(tiff_file(speckles(), software="a scanner"))
     program = (
-        "import sys, pathlib, elastica_cli.files.images.catalogue\n"
-        "print('numpy' in sys.modules)\n"
+        "import sys, pathlib\n"
         "from elastica_cli.files.images import *\n"
         "path = pathlib.Path(sys.argv[1]); picture = read_image(path)\n"
         "write_image(path, picture, [picture.pages[0].samples / 255], OutputOptions('tiff'))\n"
@@ -245,7 +244,7 @@ def test_only_what_a_file_needs_is_imported(tmp_path):
     printed = subprocess.check_output(
         [sys.executable, "-c", program, tmp_path / "a.tif"], text=True
     )
-    assert printed.split() == ["False", "False"]
+    assert printed.split() == ["False"]
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -44,7 +44,7 @@ def chunk_kinds(stream: BinaryIO) -> list[bytes]:
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
     (page,), quality = pages, options.quality
-    if quality is None and not page.storage.lossy:
+    if not options.is_lossy(was_lossy=page.storage.lossy):
         # For lossless files, quality is the effort spent.
         settings = {"lossless": True, "quality": 20, "method": 1}
     else:

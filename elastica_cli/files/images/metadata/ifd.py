@@ -13,7 +13,7 @@ from typing import BinaryIO, NamedTuple
 
 from elastica_cli.errors import ImageError
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
+BYTE, ASCII, SHORT, LONG, RATIONAL, LONG8 = 1, 2, 3, 4, 5, 16
 SRATIONAL, UTF8 = 10, 129  # The second is from EXIF 3.0.
 EXIF_TAG, GPS_TAG, INTEROP_TAG = 34665, 34853, 40965
 OFFSET_TYPES = {LONG: "I", 13: "I", LONG8: "Q", 18: "Q"}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
+from elastica_cli.model.resampling import filled_from_nearest
 from elastica_cli.model.samples import bands, full_scale
 
 # What needs no whole frame is measured on a part of this side.
@@ -86,8 +87,7 @@ def region_of(samples: NDArray, known: NDArray | None) -> Region | None:
     if not present.any():
         return None
     if not present.all():
-        nearest = ndimage.distance_transform_edt(~present, None, False, return_indices=True)
-        brightness, peak = brightness[tuple(nearest)], peak[tuple(nearest)]
+        brightness, peak = filled_from_nearest(np.stack([brightness, peak]), ~present)
     if not (span := float(np.ptp(brightness))):
         return None
     plane = ((brightness - brightness.mean()) / span).astype(np.float32, copy=False)

@@ -80,10 +80,9 @@ def _metadata_of(boxes: list[Box], notes: list[str]) -> Metadata:
 
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
-    (page,), quality = pages, options.quality
-    if quality is None:
-        quality = DEFAULT_QUALITY if page.storage.lossy else 100
-    encoded, notes = _encoded(page, 0 if quality == 100 else 0.1 + 0.09 * (100 - quality))
+    (page,), quality = pages, DEFAULT_QUALITY if options.quality is None else options.quality
+    is_lossy = options.is_lossy(was_lossy=page.storage.lossy)
+    encoded, notes = _encoded(page, 0.1 + 0.09 * (100 - quality) if is_lossy else 0)
     exif, xmp = page.metadata.exif, page.metadata.xmp
     extras = ([(b"Exif", bytes(4) + exif)] if exif else []) + ([(b"xml ", xmp)] if xmp else [])
     if extras:
