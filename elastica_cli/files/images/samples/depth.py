@@ -26,7 +26,7 @@ def target_dtype(dtype: np.dtype, options: OutputOptions) -> np.dtype:
     if options.depth is not None:
         stays = options.depth == "float" and dtype == np.float64 and "f8" in types
         return dtype if stays else np.dtype(TYPE_OF_DEPTH[options.depth])
-    wanted = (dtype.str[1:], "f4", "u2" if dtype.itemsize > 1 else "u1", "u1")
+    wanted = (dtype.str[1:], "f4", "u2" if dtype.itemsize > 1 else "u1", *types.split())
     return np.dtype(next(code for code in wanted if code in types))
 
 
