@@ -267,3 +267,10 @@ def test_a_png_of_many_bands_is_the_same_from_any_number_of_threads(dtype, chann
         )
     assert files[0].getvalue() == files[1].getvalue()
     assert np.array_equal(np.atleast_3d(Image.open(files[0])), samples)
+
+
+def test_a_format_of_16_bits_alone_takes_8_bit_samples(monkeypatch):
+    monkeypatch.setitem(FORMATS, "png", FORMATS["png"]._replace(types="u2"))
+    samples, stream = np.arange(48, dtype=np.uint8).reshape(4, 4, 3), io.BytesIO()
+    write_image(stream, picture_from_array(samples), [samples / 255], OutputOptions("png"))
+    assert np.array_equal(imagecodecs.png_decode(stream.getvalue()), samples * np.uint16(257))
