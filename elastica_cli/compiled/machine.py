@@ -90,6 +90,7 @@ def _try_out() -> None:
     trial((ctypes.c_float * 16)())
 
 
+@cache
 def host() -> Processor:
     import llvmlite.binding as llvm
 

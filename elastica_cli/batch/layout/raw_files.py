@@ -19,8 +19,7 @@ from elastica_cli.files.images.catalogue import (
     identify,
     suffix_of,
 )
-
-_SOFTWARE, _DNG_VERSION = 305, 50706
+from elastica_cli.files.images.metadata.ifd import DNG_VERSION, SOFTWARE, Dialect, DirectoryReader
 
 
 def can_read_raw() -> bool:
@@ -33,18 +32,14 @@ def has_raw_suffix(name: str | Path) -> bool:
 
 def is_cameras_own(path: Path) -> bool:
     """Whether this is a raw file, by its name or its content, and no DNG that we wrote."""
-    from elastica_cli.files.images.metadata.ifd import Dialect, DirectoryReader
-
     if not os.path.isfile(path):  # noqa: PTH113
         return False
     with suppress(OSError, ImageError), path.open("rb") as stream:
         if (kind := identify(head := stream.read(HEAD_BYTES))) != "tiff":
             return kind == "dng" or has_raw_suffix(path)
         reader = DirectoryReader(stream, Dialect("<" if head.startswith(b"II") else ">"))
-        if _DNG_VERSION in (tags := reader.read(reader.offset_at(4))[0]):
-            return not (
-                _SOFTWARE in tags and tags[_SOFTWARE].value.startswith(OUR_SOFTWARE.encode())
-            )
+        if DNG_VERSION in (tags := reader.read(reader.offset_at(4))[0]):
+            return not (SOFTWARE in tags and tags[SOFTWARE].value.startswith(OUR_SOFTWARE.encode()))
     return has_raw_suffix(path)
 
 

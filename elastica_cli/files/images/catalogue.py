@@ -44,6 +44,11 @@ class Format(NamedTuple):
     features: str
     longest_side: int = 2**31 - 1
     library: str | None = None  # If it comes with the extra `formats`
+    family: str | None = None  # If its reader takes more kinds of file than `label` names
+
+    @property
+    def input_label(self) -> str:
+        return self.family or self.label
 
     def holds(self, feature: str) -> bool:
         return feature in self.features.split()
@@ -110,8 +115,7 @@ FORMATS = {
         "grey channels pages axes no_data",
         library="astropy",
     ),
-    # Every kind of camera raw is read as this.
-    "dng": Format("DNG", ".dng", "u2", "grey exif xmp", library="rawpy"),
+    "dng": Format("DNG", ".dng", "u2", "grey exif xmp", library="rawpy", family="camera raw"),
 }
 _CODESTREAM = {"label": "a bare JPEG 2000 codestream", "features": "grey channels alpha"}
 _VARIANTS: dict[tuple[str, str], dict[str, Any]] = {

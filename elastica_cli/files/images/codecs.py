@@ -47,8 +47,7 @@ def codec_of(format: str) -> Codec:
     except ImportError as error:
         if not (library := FORMATS[format].library):
             raise
-        label = "camera raw" if format == "dng" else FORMATS[format].label
-        raise ImageError(f"{label} needs {library}; {INSTALLING}") from error
+        raise ImageError(f"{FORMATS[format].input_label} needs {library}; {INSTALLING}") from error
     finally:
         warnings.showwarning = show_warning  # Importing astropy replaces it.
 

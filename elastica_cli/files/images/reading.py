@@ -161,7 +161,7 @@ def _decoding(format: str) -> Iterator[None]:
             f"this variant is not read ({one_line(error)}); convert it first"
         ) from error
     except Exception as error:  # Decoders raise every kind of error on a damaged file.
-        label = "camera raw" if format == "dng" else FORMATS[format].label
+        label = FORMATS[format].input_label
         raise ImageError(f"damaged or cut-off {label} file ({one_line(error)})") from error
 
 

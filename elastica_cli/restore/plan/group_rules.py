@@ -18,10 +18,7 @@ from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.plan.bounds import Bounds, bounds_for
 from elastica_cli.restore.plan.pyramid import pyramid_for
-from elastica_cli.restore.plan.questions import (
-    is_safeguarded,
-    removes_fireflies,
-)
+from elastica_cli.restore.plan.questions import is_safeguarded, removes_fireflies
 from elastica_cli.restore.plan.resolved import Resolved
 from elastica_cli.restore.plan.steps import Step
 from elastica_cli.restore.plan.tunings import blotch_factors, tuning_for

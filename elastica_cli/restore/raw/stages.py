@@ -22,6 +22,7 @@ from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.source import Source
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER
 from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.tiles.grid import Tile, whole
 
 # A sample is clipped from this share of white on.
 _CLIPPED = 0.995
@@ -44,7 +45,7 @@ class Spread(Stage):
         return Source(np.broadcast_to(source.planes, (3, *source.shape)), 3)
 
     def apply(self, piece: Piece) -> None:
-        mosaic, sites = self.curve(piece.samples[0]), sites_of(self.pattern, piece)
+        mosaic, sites = self.curve(piece.samples[0]), sites_of(self.pattern, piece.tile)
         if self.drops_stuck_sites:
             rows, columns = stuck_sites(mosaic, sites, self.sigma)
             sites[:, rows, columns] = 0
@@ -68,8 +69,7 @@ class RefineMosaic(Stage):
     def _density(self) -> NDArray:
         """The spectrum of interpolated white noise: the mean response to each site's sample."""
         pattern, powers = self.spread.pattern, []
-        colours = np.tile(pattern, (GRID // len(pattern) + 1,) * 2)[:GRID, :GRID]
-        sites = np.equal.outer(range(3), colours).astype(np.float32)
+        sites = sites_of(pattern, whole((GRID, GRID)))
         for place in np.ndindex(pattern.shape):
             sample = np.zeros_like(sites)
             sample[:, *np.add(place, GRID // 2)] = self.spread.balance
@@ -106,13 +106,13 @@ class Gather(Stage):
 
     def apply(self, piece: Piece) -> None:
         scene = self.curve(piece.scene / self.spread.balance[:, None, None])
-        sites = sites_of(self.spread.pattern, piece)
+        sites = sites_of(self.spread.pattern, piece.tile)
         if (is_clipped := piece.samples[0] >= _CLIPPED).any():
             share = local_means(is_clipped.astype(np.float32), sites)
             scene += (4 * share - 2).clip(0, 1) * (1 - scene)
         piece.scene = np.where(sites > 0, piece.samples, scene) if self.keeps_samples else scene
 
 
-def sites_of(pattern: NDArray, piece: Piece) -> NDArray:
-    rows, columns = (np.r_[span.window] % len(pattern) for span in piece.tile)
+def sites_of(pattern: NDArray, tile: Tile) -> NDArray:
+    rows, columns = (np.r_[span.window] % len(pattern) for span in tile)
     return np.equal.outer(range(3), pattern).astype(np.float32)[:, rows].take(columns, axis=2)

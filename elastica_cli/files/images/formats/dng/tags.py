@@ -18,6 +18,7 @@ from elastica_cli.errors import ImageError
 from elastica_cli.files.images.metadata.exif import ORIENTATION, build_exif
 from elastica_cli.files.images.metadata.ifd import (
     ASCII,
+    DNG_VERSION,
     EXIF_TAG,
     GPS_TAG,
     LONG,
@@ -37,7 +38,7 @@ BLACK, WHITE = 4096, 65535
 XYZ_TO_SRGB = np.array(
     [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]]
 )
-SUB_IFDS, XMP, DNG_VERSION = 330, 700, 50706
+SUB_IFDS, XMP = 330, 700
 _MAKE, _MODEL, _CAMERA, _MATRIX, _NEUTRAL, _ILLUMINANT = 271, 272, 50708, 50721, 50728, 50778
 _D65 = 21
 # Of the first directory: the shot; and of a DNG, its camera's colours and profiles, and its lens.

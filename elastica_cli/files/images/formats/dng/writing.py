@@ -18,7 +18,6 @@ from elastica_cli.files.images.catalogue import OUR_SOFTWARE, OutputOptions
 from elastica_cli.files.images.codecs import THREADS, muted
 from elastica_cli.files.images.formats.dng.tags import (
     BLACK,
-    DNG_VERSION,
     SUB_IFDS,
     WHITE,
     XMP,
@@ -29,10 +28,12 @@ from elastica_cli.files.images.metadata.exif import ORIENTATION, build_exif, par
 from elastica_cli.files.images.metadata.ifd import (
     ASCII,
     BYTE,
+    DNG_VERSION,
     EXIF_TAG,
     INTEROP_TAG,
     LONG,
     SHORT,
+    SOFTWARE,
     Dialect,
     Directory,
     Tag,
@@ -141,7 +142,7 @@ def _write(stream: BinaryIO, upright: NDArray, metadata: Metadata, *, is_compres
     first |= {XMP: Tag(BYTE, metadata.xmp)} if metadata.xmp else {}
     first |= {
         ORIENTATION: tag(SHORT, [negative.orientation]),
-        305: tag(ASCII, OUR_SOFTWARE),
+        SOFTWARE: tag(ASCII, OUR_SOFTWARE),
         SUB_IFDS: Tag(LONG, b"", 0, main | negative.samples),
         DNG_VERSION: tag(BYTE, [1, 4, 0, 0]),
         DNG_VERSION + 1: tag(BYTE, [1, 3, 0, 0]),

@@ -17,6 +17,7 @@ from elastica_cli.files.images.metadata.ifd import (
     EXIF_TAG,
     GPS_TAG,
     OFFSET_TYPES,
+    SOFTWARE,
     UTF8,
     Dialect,
     Directory,
@@ -24,7 +25,7 @@ from elastica_cli.files.images.metadata.ifd import (
 )
 from elastica_cli.files.images.metadata.record import Metadata
 
-DESCRIPTION, SOFTWARE, XMP, ICC, NO_DATA = 270, 305, 700, 34675, 42113
+DESCRIPTION, XMP, ICC, NO_DATA = 270, 700, 34675, 42113
 
 # These describe how the pixels are stored, so the writer makes its own.
 STORAGE_TAGS = frozenset(
