@@ -1,5 +1,5 @@
-"""`version1/` and `version2/` have presets that releases 1.0.0 and 1.1.0 saved, and every third
-pixel that they gave for them."""
+"""`version1/` to `version3/` have presets that releases 1.0.0 to 1.2.0 saved, and what they gave
+for them at every third step along the first two axes."""
 
 from pathlib import Path
 
@@ -37,6 +37,14 @@ PRESETS = {
     "version2/inpaint-refined": ("version1/gaussian.png", MEASURED),
     "version2/deblur": ("version1/blurred.png", MEASURED),
     "version2/deblur-refined": ("version1/blurred-poisson.png", MEASURED),
+    "version3/automatic": ("version1/gaussian.png", PINNED),
+    "version3/refined": ("version1/poisson.png", MEASURED),
+    "version3/unrelated": ("version3/unrelated.png", PINNED),
+    "version3/deblur": ("version1/blurred.png", PINNED),
+    "version3/inpaint": ("version1/gaussian.png", PINNED),
+    "version3/joint": ("version3/stack.tif", PINNED),
+    "version3/joint-measured": ("version3/stack.tif", PINNED),
+    "version3/deblur-volume": ("version3/volume.tif", PINNED),
 }
 
 
@@ -44,13 +52,15 @@ PRESETS = {
 def test_released_presets_keep_their_pictures(elastica, name):
     preset, (source, least) = HERE / f"{name}.yaml", PRESETS[name]
     command = next((c for c in ("deblur", "inpaint") if preset.stem.startswith(c)), "denoise")
-    mask = ["--mask", preset.with_name("mask.png")] * (command == "inpaint")
+    mask = ["--mask", HERE / "version2" / "mask.png"] * (command == "inpaint")
     line = f"{command} -o out.npy --depth float --json --preset"
     record = elastica(line, preset, HERE / source, *mask).record
     then = np.load(preset.with_name("results.npz"))[preset.stem] / 10_000
     assert psnr(np.load("out.npy")[::3, ::3].reshape(then.shape), then.clip(0, 1)) > least
     saved = yaml.safe_load(preset.read_text())
     del saved["version"]
+    if str(saved.get("kernel")).endswith((".npy", ".txt")):
+        saved["kernel"] = str(preset.parent / saved["kernel"])
     assert saved.items() <= record["settings"].items()
 
 

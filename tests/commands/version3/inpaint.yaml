@@ -1,0 +1,13 @@
+version: 1
+model: elastica
+alpha: 3.175
+beta: 6.351
+eta: 0.0001
+chroma: 2.358
+stencil: symmetric
+boundary: reflect
+refine: false
+solver: fast
+tol: 4.046e-05
+stop_norm: rms
+max_iter: 2000
