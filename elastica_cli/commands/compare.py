@@ -28,7 +28,7 @@ _EFFORT = {"eta": ".4g", "iterations": "d", "seconds": ".3f"}
 @shared.folder
 @shared.reference
 @setting_options.kernel
-@setting_options.settings(without=["model", "invert_mask", "grow", "holes_only"])
+@setting_options.settings("denoise", without=["model", "invert_mask", "grow", "holes_only"])
 @shared.encoding
 @shared.overwrite
 @shared.dry_run
@@ -61,10 +61,10 @@ def compare(image: str, **options: Any) -> int:
             raise SettingsError(f"--{key} fixes eta, which --reference searches for; drop one")
     settings = setting_options.settings_of(options)
     blur = settings.kernel
-    kernel = running.given_kernel(settings, console)
-    by_model = settings_by_model(replace(settings, kernel=None), blurring_or_noise(kernel))
+    degradation = blurring_or_noise(running.given_kernel(settings, console))
+    by_model = settings_by_model(replace(settings, kernel=None), degradation)
     image_io = running.image_io_of(options)
-    tasks = {model: RestoreTask(image_io, by_model[model], kernel, blur) for model in MODELS}
+    tasks = {model: RestoreTask(image_io, by_model[model], degradation, blur) for model in MODELS}
     job = comparison_job(running.request_of(options, kernel=blur), MODELS, console.warn)
     table = Table(console, _EFFORT | QUALITY if searching else _EFFORT, "model")
     return running.execute(CompareTask(image_io, tasks), [job], options, console, table.show_row)

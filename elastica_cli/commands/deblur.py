@@ -23,12 +23,8 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 )
 @shared.inputs
 @shared.destination
-@setting_options.kernel_or_auto
-@setting_options.setting("max_blur")
-@setting_options.setting("roll")
-@setting_options.setting("amount")
 @shared.mask
-@setting_options.settings()
+@setting_options.settings("deblur")
 @restoring_options
 @shared.save_kernel
 def deblur(**options: Any) -> int:

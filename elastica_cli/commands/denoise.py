@@ -23,7 +23,7 @@ from elastica_cli.commands.restore_files import restore_files, restoring_options
 @shared.inputs
 @shared.destination
 @shared.mask
-@setting_options.settings()
+@setting_options.settings("denoise")
 @restoring_options
 # Accepted only to be refused with a pointer to `deblur`.
 @click.option("--kernel", hidden=True)

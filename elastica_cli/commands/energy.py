@@ -27,7 +27,7 @@ _TERMS = dict.fromkeys(("area", "elastica", "fidelity", "total"), ".8g")
 @shared.observed
 @setting_options.kernel
 @shared.reference
-@setting_options.settings("model", "alpha", "beta", "eta", "chroma", "stencil", "boundary")
+@setting_options.settings("energy")
 @shared.batch
 @shared.messages
 def energy(**options: Any) -> int:

@@ -10,7 +10,6 @@ from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
 from elastica_cli.commands.help_page import GroupedCommand
 from elastica_cli.commands.restore_files import restore_files, restoring_options
-from elastica_cli.settings import NOISE_KEYS
 
 
 @click.command(
@@ -24,7 +23,7 @@ from elastica_cli.settings import NOISE_KEYS
 @shared.inputs
 @shared.destination
 @shared.mask
-@setting_options.settings(without=NOISE_KEYS)
+@setting_options.settings("inpaint")
 @restoring_options
 def inpaint(**options: Any) -> int:
     """Fill in scratches, lettering and missing samples.

@@ -8,8 +8,7 @@ from typing import Any
 
 from elastica_cli.commands import options as shared
 from elastica_cli.commands import setting_options
-from elastica_cli.errors import SettingsError
-from elastica_cli.settings import AUTO_KERNEL, BLUR_KEYS
+from elastica_cli.settings import AUTO_KERNEL
 
 restoring_options = shared.together(
     shared.explain,
@@ -27,22 +26,21 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
     from elastica_cli.batch.tasks.restore import RestoreTask, check_one_preset_fits
     from elastica_cli.commands import running
     from elastica_cli.files.kernels import voxel_of_kernel
+    from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, blurring
 
     console = running.start(options)
     settings = setting_options.settings_of(options)
     name = settings.kernel or (AUTO_KERNEL if command == "deblur" else None)
-    for key in BLUR_KEYS:
-        if command != "deblur" and key in settings.named():
-            origin = f"--{key}" if options.get(key) else f"preset {options['preset']}: {key}"
-            raise SettingsError(f"{origin} is for deblurring; use `elastica deblur`, or drop it")
-    blur = None if name == AUTO_KERNEL else running.given_kernel(settings, console)
+    settings.check_task(command)
+    degradation = {"denoise": NOISE, "deblur": UNKNOWN_BLUR, "inpaint": GAPS}[command]
+    if name != AUTO_KERNEL and (blur := running.given_kernel(settings, console)) is not None:
+        spacing = voxel_of_kernel(str(name)) if blur.ndim == 3 else None
+        degradation = replace(blurring(blur), psf_spacing=spacing)
     task = RestoreTask(
         running.image_io_of(options),
         replace(settings, kernel=None),
-        blur=blur,
-        kernel_voxel=voxel_of_kernel(str(name)) if blur is not None and blur.ndim == 3 else None,
+        degradation,
         kernel_name=name,
-        inpainting=command == "inpaint",
         explains=options["explain"],
         only_plans=options["dry_run"],
     )

@@ -10,20 +10,13 @@ from click.shell_completion import CompletionItem
 
 from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
-from elastica_cli.descriptions import DESCRIPTIONS
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets
-from elastica_cli.settings import BLUR_KEYS, CHOICES, KEYS, SWITCHES, Settings
+from elastica_cli.settings import DECLARED, Settings
+from elastica_cli.settings.values import Choice, parse_switch
 
 KERNEL_HELP = (
     "motion:LENGTH[,ANGLE], gaussian:SIGMA, disk:RADIUS, or an image, .npy, .txt or .csv file."
 )
-_METAVARS = {
-    "max_iter": "N",
-    "max_blur": "PIXELS",
-    "grow": "PIXELS",
-    "no_data": "VALUE",
-    "roll": "ROLL",
-}
 
 
 def complete_preset(_context: object, _option: object, typed: str) -> list[CompletionItem]:
@@ -34,38 +27,34 @@ def complete_preset(_context: object, _option: object, typed: str) -> list[Compl
 
 def setting(key: str) -> Decorator:
     """Numbers stay text here, so that flags and presets go through one parser."""
-    flag, help = f"--{key.replace('_', '-')}", DESCRIPTIONS[key]
-    if key in SWITCHES:
+    flag, declared = f"--{key.replace('_', '-')}", DECLARED[key]
+    help = declared.description
+    if declared.parse is parse_switch:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=help)
-    if key in CHOICES:
-        return click.option(flag, type=click.Choice(CHOICES[key], case_sensitive=False), help=help)
-    return click.option(flag, metavar=_METAVARS.get(key, "NUMBER"), help=help)
+    if isinstance(declared.parse, Choice):
+        return click.option(flag, type=click.Choice(declared.parse, False), help=help)
+    kind = PATH if key == "kernel" else None
+    return click.option(flag, type=kind, metavar=declared.metavar, help=help)
 
 
-def settings(*keys: str, without: Collection[str] = ()) -> Decorator:
-    """`--preset` and the flags of these settings; all but the blur's if none is named."""
+def settings(task: str, without: Collection[str] = ()) -> Decorator:
+    """`--preset` and the flags of the task's settings."""
     preset = click.option(
         "--preset",
         metavar="NAME|FILE",
         shell_complete=complete_preset,
         help="A shipped preset or a YAML file. Flags beat it.",
     )
-    keys = keys or tuple(key for key in DESCRIPTIONS if key not in (*without, *BLUR_KEYS))
+    keys = [key for key in DECLARED if task in DECLARED[key].tasks and key not in without]
     return together(preset, *map(setting, keys))
 
 
 kernel = click.option("--kernel", type=PATH, metavar="KERNEL", help=f"The blur: {KERNEL_HELP}")
-kernel_or_auto = click.option(
-    "--kernel",
-    type=PATH,
-    metavar="KERNEL",
-    help=f"The blur: auto, {KERNEL_HELP}  [default: auto, estimated from the image]",
-)
 
 
 def settings_of(options: Mapping[str, Any]) -> Settings:
     """Flags beat the preset."""
-    flags = {key: options.get(key) for key in KEYS}
+    flags = {key: options.get(key) for key in DECLARED}
     if (name := options.get("preset")) is None:
         return Settings().overridden_by(flags)
     preset = read_preset(find_preset(name))

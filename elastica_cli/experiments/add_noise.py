@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.image.source import checked_samples, not_finite
 from elastica_cli.model.blur import blur, check_kernel_fits
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.source import checked_samples, not_finite
 from elastica_cli.settings import parse_number, parse_value
 
 

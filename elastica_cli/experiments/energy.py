@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.image.observation import Observation, union
+from elastica_cli.image.source import checked_samples, not_finite
 from elastica_cli.model.blur import blur, check_kernel_fits
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.energy import Energy, energy
 from elastica_cli.model.samples import size_in_words, to_fractions
 from elastica_cli.restore.degradations import blurring_or_noise
-from elastica_cli.restore.observation import Observation, union
 from elastica_cli.restore.plan.resolved import model_by_hand
-from elastica_cli.restore.source import checked_samples, not_finite
 from elastica_cli.settings import Settings
 
 

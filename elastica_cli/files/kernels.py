@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ElasticaError, SettingsError
-from elastica_cli.files.images.samples.geometry import Voxel
 from elastica_cli.files.text import decode_text, read_limited
+from elastica_cli.image.geometry import Voxel
 from elastica_cli.limits import MAX_KERNEL_FILE_BYTES, MAX_KERNEL_SIDE
 from elastica_cli.model.kernels import (
     SHAPE_FORMS,

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page
 from elastica_cli.files.images.metadata.orientation import turned
+from elastica_cli.image.observation import checked_mask
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.observation import checked_mask
 
 # Shares of the strongest paint. A stroke reaches the first somewhere, and its soft rim goes down to
 # the second; or to the third, after smoothing, among a JPEG's ripples.

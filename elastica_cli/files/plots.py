@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.files.drawing import as_rgb, display_range, drawing, over_white, set_title
+from elastica_cli.image.source import split_mosaic
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.source import split_mosaic
 
 if TYPE_CHECKING:
     from elastica_cli.files.images import Page, Picture

@@ -13,23 +13,18 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.files.text import decode_text, read_limited
 from elastica_cli.limits import MAX_PRESET_BYTES
 from elastica_cli.settings import (
-    GAP_KEYS,
-    RECORD_KEYS,
+    DECLARED,
     Settings,
     canonical_key,
     is_auto_kernel,
-    is_version_1_record,
     parse_number,
     parse_value,
 )
+from elastica_cli.settings.declared import is_version_1_record
 
-VERSION = 3
-# The version that brought each later key. A preset is saved as the oldest that has all its keys.
-_VERSION_OF_KEY = {
-    **dict.fromkeys(("noise_model", "outliers", "mosaic", "max_blur", *RECORD_KEYS), 2),
-    **dict.fromkeys(("fireflies", "banding", "channel_order", "safeguard", *GAP_KEYS), 3),
-    **dict.fromkeys(("roll", "amount", "pages", "start"), 3),
-}
+VERSION = max(declaration.since for declaration in DECLARED.values())
+# The version in which `no_data` came to take words.
+_NO_DATA_WORDS = 4
 
 _FORM = "write one setting per line, like `alpha: 0.01`"
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "float", "int", "bool")}
@@ -113,7 +108,11 @@ def write_preset(path: Path, settings: Mapping[str, Any], folder: Path = Path())
     from elastica_cli.files.atomic import atomic_write
 
     values = Settings.from_mapping(settings).named()
-    values = {"version": max((_VERSION_OF_KEY.get(key, 1) for key in values), default=1)} | values
+    # The oldest version that has all its keys, so that as many releases as can will read it.
+    version = max((DECLARED[key].since for key in values), default=1)
+    if isinstance(values.get("no_data"), str):
+        version = max(version, _NO_DATA_WORDS)
+    values = {"version": version} | values
     if "kernel" in settings and _is_file(settings["kernel"]):
         kernel = (folder / settings["kernel"]).resolve()
         values["kernel"] = _as_file_name(_seen_from(path.resolve().parent, kernel))

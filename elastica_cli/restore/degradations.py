@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from numpy.typing import NDArray
 
+from elastica_cli.image.geometry import Voxel
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.operators import Identity, Operator
 
@@ -24,8 +25,9 @@ class Degradation:
     tolerance_factor: float = 1.0
     # The known samples are exact: no noise is measured, and they come back as they are.
     keeps_known: bool = False
-    # A kernel with pages, which blurs a stack as a whole.
-    point_spread: NDArray | None = field(default=None, compare=False)
+    # A 3-D point spread function, which blurs a stack as a whole.
+    psf: NDArray | None = field(default=None, compare=False)
+    psf_spacing: Voxel | None = None
 
 
 NOISE = Degradation("denoise", {"alpha": 0.01, "beta": 0.005, "eta": 1.0})
@@ -39,7 +41,7 @@ UNKNOWN_BLUR = Degradation(
 def blurring(kernel: NDArray) -> Degradation:
     """For a normalised kernel."""
     if kernel.ndim == 3:
-        return replace(UNKNOWN_BLUR, operator=Blur(kernel.sum(axis=0)), point_spread=kernel)
+        return replace(UNKNOWN_BLUR, operator=Blur(kernel.sum(axis=0)), psf=kernel)
     return replace(UNKNOWN_BLUR, operator=Blur(kernel))
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-_MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def available_cores() -> int:
@@ -43,7 +45,7 @@ class Execution:
     """Threads, tiles and callbacks. None of them is a setting of the result."""
 
     threads: int = field(default_factory=available_cores)
-    # The side of a tile without its overlap; 0 for no tiles, None for automatic.
+    # The side of a tile without its halo; 0 for no tiles, None for automatic.
     tile: int | None = None
     # Gets the fraction done, from any thread.
     on_progress: Callable[[float], None] | None = None
@@ -51,15 +53,33 @@ class Execution:
     on_step: Callable[[str | None], None] = lambda name: None
     # Called before a routine that is not in the cache is compiled.
     on_compile: Callable[[], None] | None = None
+    # The folder for what does not fit in memory; the system's if None.
+    scratch: Path | None = None
 
 
 def part_of(execution: Execution, number: int, parts: int) -> Execution:
     """The execution of one of several equal steps, whose progress counts towards the whole."""
-    return stretch_of(execution, number / parts, (number + 1) / parts)
-
-
-def stretch_of(execution: Execution, start: float, end: float) -> Execution:
-    """The execution of a step that takes the progress from `start` to `end`."""
     if (report := execution.on_progress) is None:
         return execution
-    return replace(execution, on_progress=lambda done: report((1 - done) * start + done * end))
+    return replace(execution, on_progress=lambda done: report((number + done) / parts))
+
+
+class Progress:
+    """Turns the progress of many parts, on any thread, into one fraction that only rises."""
+
+    def __init__(self, report: Callable[[float], None] | None, total: float = 1) -> None:
+        self._report, self._total, self._done = report, total, 0.0
+        self._lock = threading.Lock()
+
+    def part(self, weight: float) -> Callable[[float], None]:
+        """What to tell the fraction done of a part that has this much of the total."""
+        reached = 0.0
+
+        def advance(fraction: float) -> None:
+            nonlocal reached
+            with self._lock:
+                if self._report and fraction > reached:
+                    self._done, reached = self._done + weight * (fraction - reached), fraction
+                    self._report(min(self._done / self._total, 1))
+
+        return advance

@@ -1,27 +1,56 @@
-"""The settings that say which samples are gaps, applied to an observation."""
+"""The settings that say which samples are gaps, applied to an image."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.errors import SettingsError
+from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.image.image import Image
+from elastica_cli.image.observation import Observation, checked_mask, union
+from elastica_cli.image.source import not_finite
 from elastica_cli.model.samples import equal_to, full_scale
-from elastica_cli.restore.observation import Observation, checked_mask, union
-from elastica_cli.restore.source import not_finite
+from elastica_cli.restore.diagnose.padding import with_padding
 from elastica_cli.settings import Settings
 
-# A soft eraser's rim is at most this wide.
+# A soft eraser's rim is at most this many pixels wide.
 _WIDEST_RIM = 48
+MARKING_KEYS = ("invert_mask", "grow", "no_data", "holes_only")
+NOTHING_TO_FILL_FROM = "the gaps cover everything that has data, so nothing can fill them"
 
 
-def marked(observation: Observation, settings: Settings, *, inpainting: bool) -> Observation:
-    """With all that is to be filled in as its `mask`, and all that lacks data as its `no_data`.
+def marked(image: Image, settings: Settings, *, inpainting: bool) -> Image:
+    """Each page has all that is to be filled in as its `mask`, and all that lacks data as `no_data`.
 
     Without a mask, inpainting fills whatever lacks data or was erased.
     """
+
+    @lru_cache(1)
+    def page(number: int) -> Observation:
+        given = image.page(number)
+        if finds_padding(settings, inpainting=inpainting) and image.sensor is None:
+            given = with_padding(given, image)
+        observation = _marked(given, settings, inpainting)
+        if not observation.is_blank or image.page_axis == "Z":
+            return observation
+        if len(image) == 1:
+            raise ImageError(NOTHING_TO_FILL_FROM)
+        everything = np.ones(given.samples.shape[:2], bool)
+        return replace(observation, mask=~everything, no_data=everything)
+
+    return replace(image, page=page)
+
+
+def finds_padding(settings: Settings, *, inpainting: bool) -> bool:
+    if settings.no_data is None:
+        return not (settings.by_hand or inpainting)
+    return settings.no_data == "auto"
+
+
+def _marked(observation: Observation, settings: Settings, inpainting: bool) -> Observation:
     samples, gaps, absent = observation.samples, observation.mask, observation.no_data
     if settings.invert_mask and gaps is None:
         raise SettingsError("invert_mask: there is no mask to invert")
@@ -29,7 +58,7 @@ def marked(observation: Observation, settings: Settings, *, inpainting: bool) ->
         raise SettingsError("holes_only is for inpaint")
     if settings.grow and gaps is None and not inpainting:
         raise SettingsError("grow widens what a mask marks; give one, or use inpaint")
-    if settings.no_data is not None:
+    if isinstance(settings.no_data, float):
         absent = union(absent, _having(settings.no_data, observation))
     if gaps is not None:
         gaps = checked_mask(gaps, samples.shape) != bool(settings.invert_mask)

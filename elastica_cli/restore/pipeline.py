@@ -1,47 +1,36 @@
-"""Restore an array: diagnose it, plan the stages, and run them."""
+"""Restore an image: diagnose it, plan its passes, and run them."""
 
 from __future__ import annotations
 
-import math
-import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from elastica_cli.errors import SettingsError
+from elastica_cli.image.image import Image
+from elastica_cli.image.observation import Observation, union
 from elastica_cli.model.blur import Blur
-from elastica_cli.model.differences import to_planes
-from elastica_cli.model.roll import Roll, RollingBlur
-from elastica_cli.restore.degradations import NOISE, UNKNOWN_BLUR, Degradation, blurring
-from elastica_cli.restore.diagnose.stack import Stack
-from elastica_cli.restore.execution import Execution, part_of, stretch_of
-from elastica_cli.restore.marking import marked
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.plan.planner import plan_for
-from elastica_cli.restore.plan.questions import (
-    check_sigma,
-    for_estimated_blur,
-    may_roll,
-    questions_for,
-)
-from elastica_cli.restore.plan.steps import Plan
+from elastica_cli.model.roll import RollingBlur
+from elastica_cli.restore.chunks.chunk import Draft
+from elastica_cli.restore.chunks.runner import run
+from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, Degradation
+from elastica_cli.restore.execution import Execution, Progress, part_of
+from elastica_cli.restore.marking import MARKING_KEYS, grown, marked
+from elastica_cli.restore.plan.planner import Planner
+from elastica_cli.restore.plan.rules.table import PASSES
 from elastica_cli.restore.result import Result
-from elastica_cli.restore.source import ALL
-from elastica_cli.restore.stages.mending import Mend
-from elastica_cli.restore.stages.stage import Piece
-from elastica_cli.restore.tiles.grid import whole
-from elastica_cli.restore.tiles.runner import Log, joined, run_in_tiles
+from elastica_cli.restore.steps import Plan
 from elastica_cli.settings import Settings
-from elastica_cli.solvers.threads import Workers
 
-# The blur's estimate looks at no more pixels than these, and takes twice as long as their solve.
-_ESTIMATED_PIXELS, _ESTIMATE_COST = 2**20, 2
-ONE_PICTURE = (
-    "the kernel has pages, but this is a single picture; give a 2-D kernel, or name the axes of "
-    "a stack with --axes"
-)
+# The blur's estimate looks at no more pixels than these,
+_ESTIMATED_PIXELS = 2**20
+# and takes this many times as long as their solve.
+_ESTIMATE_COST = 2
+# Demosaicing spreads a blemish by about this many pixels.
+_BLEED = 2
 
 
 def restore(
@@ -51,111 +40,105 @@ def restore(
     *,
     execution: Execution | None = None,
 ) -> Result:
-    """A single picture. `series.py` restores a stack."""
-    observation = marked(Observation.of(image), settings, inpainting=degradation.keeps_known)
-    stack = Stack(1, lambda _: observation)
-    return restore_page(observation, settings, degradation, execution or Execution(), stack)
+    """`restore_pages` for a single picture."""
+    picture = Image.of(Observation.of(image))
+    [result] = restore_pages(picture, settings, degradation, execution or Execution())
+    return result
 
 
-def restore_page(
-    observation: Observation,
-    settings: Settings,
-    degradation: Degradation,
-    execution: Execution,
-    stack: Stack,
-) -> Result:
-    """One of the stack's pages, whose gaps are `marked`."""
-    share = 0.0
-    if degradation is UNKNOWN_BLUR and stack.blur is None:
-        pixels = math.prod(observation.source.shape)
-        work = _ESTIMATE_COST * min(pixels, _ESTIMATED_PIXELS)
-        share = work / (work + pixels)
-    plan = make_plan(observation, settings, degradation, stretch_of(execution, 0, share), stack)
-    result = run(plan, observation, stretch_of(execution, share, 1))
-    if blur := stack.blur:
-        result = replace(result, kernel=blur.kernel, verdict=blur.verdict, blur=blur.kind)
-        return replace(result, confidence=blur.confidence if blur.kernel.size > 1 else None)
-    operator = degradation.operator
-    return replace(result, kernel=operator.kernel) if isinstance(operator, Blur) else result
-
-
-def make_plan(
-    observation: Observation,
-    settings: Settings,
-    degradation: Degradation,
-    execution: Execution,
-    stack: Stack,
-) -> Plan:
-    if degradation.point_spread is not None:
-        raise SettingsError(ONE_PICTURE)
-    check_sigma(settings, observation)
-    ask = partial(
-        questions_for, is_mosaic=observation.is_mosaic and min(observation.source.shape) > 1
+def restore_pages(
+    image: Image, settings: Settings, degradation: Degradation, execution: Execution
+) -> Iterator[Result]:
+    """A result for each page, in their order."""
+    planner, sequel = _rounds(image, settings, degradation)
+    if sequel is None:
+        return _results(planner, execution)
+    [first] = _results(planner, part_of(execution, 0, 2))
+    colours = replace(sequel.image.page(0), samples=np.minimum(first.image, 1, out=first.image))
+    sequel = Planner(Image.of(colours), sequel.settings, sequel.degradation)
+    [second] = _results(sequel, part_of(execution, 1, 2))
+    # The settings that were named are those of one round, and the other's follow from them.
+    stated = second.settings
+    if degradation is NOISE:
+        stated = first.settings
+    elif "outliers" in stated:
+        stated = stated | {"outliers": settings.outliers or "auto"}
+    marking = {key: value for key, value in settings.named().items() if key in MARKING_KEYS}
+    plan = first.plan | {key: first.plan[key] + second.plan[key] for key in ("found", "steps")}
+    seconds, notes = first.seconds + second.seconds, (*first.notes, *second.notes)
+    return iter(
+        [replace(second, settings=stated | marking, plan=plan, seconds=seconds, notes=notes)]
     )
-    if degradation is UNKNOWN_BLUR:
-        ask(settings, degradation)  # A refusal should not wait for the estimate.
-        blur = stack.blur or stack.estimate_blur(settings.max_blur, may_roll(settings), execution)
-        settings, degradation = for_estimated_blur(settings, blur), blurring(blur.kernel)
-    if settings.roll == "auto":
-        raise SettingsError("roll auto: it is estimated along with the kernel; drop one of the two")
-    if settings.roll not in (None, "none") and isinstance(operator := degradation.operator, Blur):
-        roll = Roll(*map(float, str(settings.roll).split(",")))
-        rolling = RollingBlur(operator.kernel, roll, observation.source.shape)
-        degradation = replace(degradation, operator=rolling)
-    diagnosis = stack.diagnose(observation, ask(settings, degradation))
-    return plan_for(diagnosis, settings, degradation)
 
 
-def run(plan: Plan, observation: Observation, execution: Execution) -> Result:
-    started, source, groups = time.perf_counter(), observation.source, plan.groups
-    for step in plan.steps:
-        source = step.stage.prepare(source, execution)
-    shape = plan.solve.operator.picture_shape(source.shape)
-    image: NDArray = np.empty((*shape, len(source.planes)), source.precision)
-    logs = [
-        run_in_tiles(
-            plan.stages_for(group),
-            source,
-            list(group),
-            to_planes(image),
-            part_of(execution, number, len(groups)),
-        )
-        for number, group in enumerate(groups)
-    ]
-    for step in plan.steps:
-        image = step.stage.finish(image, observation)
-    seconds = time.perf_counter() - started
-    log = joined(logs, [len(group) for group in groups], plan.solve.stopping.norm, seconds)
-    share = max(each.suspect_pixels for each in logs) / math.prod(source.shape)
-    return replace(result_of(image, observation, plan, log, seconds), suspect_share=share)
+def plan_pages(
+    image: Image, settings: Settings, degradation: Degradation, execution: Execution
+) -> Iterator[Plan]:
+    planner, sequel = _rounds(image, settings, degradation)
+    later = [f"{sequel.degradation.name} is planned only after these steps"] if sequel else []
+    return (replace(plan, findings=(*plan.findings, *later)) for plan in planner.plans(execution))
 
 
-def mended(plan: Plan, observation: Observation) -> NDArray:
-    """The C×H×W samples as the plan's first stages leave them."""
-    source = observation.source
-    planes, tile = source.read(ALL, ALL, source.precision), whole(source.shape)
-    for group in map(list, plan.groups):
-        if stages := [each for each in plan.stages_for(tuple(group)) if isinstance(each, Mend)]:
-            problem = plan.solve.problem(source, tile, group)
-            piece = Piece(tile, source.shape, len(group), Workers(), problem.observed, problem)
-            for stage in stages:
-                stage.apply(piece)
-            planes[group] = piece.samples
-    return planes
+def _rounds(
+    image: Image, settings: Settings, degradation: Degradation
+) -> tuple[Planner, Planner | None]:
+    """The blur and the gaps of camera raw show only in its colours, so they take a second round."""
+    image = marked(image, settings, inpainting=degradation.keeps_known)
+    gaps = union(*image.page(0).gaps) if image.sensor else None
+    if image.sensor is None or (degradation is NOISE and gaps is None):
+        return Planner(image, settings, degradation), None
+    if degradation is NOISE:
+        first, later = settings, Settings(refine=settings.refine, bridges=settings.bridges)
+    else:
+        unmarked: dict[str, Any] = dict.fromkeys(MARKING_KEYS)
+        first = Settings(refine=settings.refine, outliers=settings.outliers)
+        later = replace(settings, **unmarked)
+    samples = image.page(0).samples
+    mosaic = replace(image, page=lambda _: Observation(samples))
+    colours = Image.of(Observation(samples, None if gaps is None else grown(gaps, _BLEED)))
+    return (
+        Planner(mosaic, first, GAPS if degradation is GAPS else NOISE),
+        Planner(colours, later, GAPS if degradation is NOISE else degradation),
+    )
 
 
-def result_of(
-    image: NDArray, observation: Observation, plan: Plan, log: Log, seconds: float
-) -> Result:
-    filled = observation.gaps[0]
-    return Result(
-        image if observation.samples.ndim == 3 else image[..., 0],
+def _results(planner: Planner, execution: Execution) -> Iterator[Result]:
+    image, estimating = planner.image, 0.0
+    if planner.degradation is UNKNOWN_BLUR:
+        estimating = _ESTIMATE_COST * min(_ESTIMATED_PIXELS / image.axes["Y"] / image.axes["X"], 1)
+    progress = Progress(execution.on_progress, len(image) + estimating)
+    plans = planner.plans(replace(execution, on_progress=progress.part(estimating)))
+
+    def drafted(number: int, plan: Plan) -> tuple[Plan, Draft]:
+        page = partial(image.page, number)
+        return plan, Draft(page().source, None, page, page().is_blank, plan.noise)
+
+    pages = run(map(drafted, range(len(image)), plans), len(PASSES), execution, progress)
+    yield from (_result(planner, *page) for page in pages)
+    if execution.on_progress:
+        execution.on_progress(1.0)
+
+
+def _result(planner: Planner, plan: Plan, draft: Draft) -> Result:
+    assert draft.scene is not None and draft.log is not None
+    page, log, operator = draft.observation(), draft.log, planner.degradation.operator
+    image, filled = np.ascontiguousarray(np.moveaxis(draft.scene, 0, 2)), page.gaps[0]
+    result = Result(
+        image if page.samples.ndim == 3 else image[..., 0],
         tuple(log.history),
         "converged" if log.converged else "max_iter",
         plan.settings,
-        seconds,
+        draft.seconds,
         noise=plan.noise,
         filled=filled,
         filled_share=0.0 if filled is None else float(filled.mean()),
         plan=plan.record(),
+        suspect_share=log.suspect_share,
+        notes=plan.warnings,
+        advice=plan.advice,
     )
+    if blur := planner.stack.blur:
+        result = replace(result, kernel=blur.kernel, verdict=blur.verdict, blur=blur.kind)
+        return replace(result, confidence=blur.confidence if blur.kernel.size > 1 else None)
+    kernel = operator.kernel if isinstance(operator, Blur | RollingBlur) else None
+    return replace(result, kernel=kernel if (psf := planner.degradation.psf) is None else psf)

@@ -44,6 +44,9 @@ class Result:
     suspect_share: float = field(default=0.0, repr=False)
     blur: str | None = None
     confidence: float | None = None
+    # What was asked for and not done, and what might be asked for.
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    advice: str | None = field(default=None, repr=False)
 
     @property
     def removed_next_to_nothing(self) -> bool:
@@ -73,7 +76,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Why the picture should be looked at before it is trusted."""
-        lines = [self.doubt] if self.doubt else []
+        lines = [*self.notes, *filter(None, [self.doubt])]
         if self.suspect_share > _WORRYING_SHARE:
             where = f"in {100 * self.suspect_share:.3g}% of the picture"
             lines.append(

@@ -14,18 +14,18 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from elastica_cli.files.kernels import load_kernel
+from elastica_cli.image.observation import Observation
 from elastica_cli.model.quality import psnr
+from elastica_cli.restore.chunks.grid import whole
+from elastica_cli.restore.chunks.runner import Work
 from elastica_cli.restore.degradations import Degradation, blurring_or_noise
 from elastica_cli.restore.diagnose.diagnosis import diagnose
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.plan.planner import plan_for
 from elastica_cli.restore.plan.questions import questions_for
 from elastica_cli.restore.plan.weights import rule_name
 from elastica_cli.restore.stages.refine import Refine
 from elastica_cli.restore.stages.stage import Piece, Stage
-from elastica_cli.restore.tiles.grid import whole
-from elastica_cli.restore.tiles.runner import Work
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.threads import Workers
 from simulation import noises, scenes

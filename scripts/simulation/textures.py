@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from elastica_cli.image.observation import Observation
 from elastica_cli.restore.degradations import NOISE
-from elastica_cli.restore.observation import Observation
 from elastica_cli.settings import Settings
 from simulation import scenes
 from simulation.cases import Case

@@ -6,9 +6,9 @@ from skimage.restoration import denoise_tv_chambolle
 
 from elastica_cli import add_noise, deblur, denoise, energy
 from elastica_cli.files.images import read_image
+from elastica_cli.image.observation import Observation
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.samples import from_fractions, to_fractions
-from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.settings import Settings
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise
+from elastica_cli.restore.chunks import grid, runner
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
-from elastica_cli.restore.tiles import grid, runner
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.threads import Workers
 

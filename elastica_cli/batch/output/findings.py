@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from elastica_cli.batch.jobs import Job
@@ -26,6 +26,7 @@ def findings(results: Sequence[Result], settings: Settings) -> Iterator[str]:
     for pages, line in lines:
         if line:
             yield f"{pages}: {line}" if pages else line
+    yield from {result.advice for result in results if result.advice}
 
 
 def explanation(plans: Sequence[dict[str, Any]]) -> Iterator[str]:
@@ -47,11 +48,12 @@ def _runs(entries: Sequence[Any]) -> Iterator[tuple[str, Any]]:
     for entry, run in groupby(enumerate(entries, 1), lambda numbered: numbered[1]):
         first, *others = (number for number, _ in run)
         pages = f"pages {first} to {others[-1]}" if others else f"page {first}"
-        yield pages * (len(entries) > 1), entry
+        yield pages if len(entries) > 1 else "", entry
 
 
 def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterator[str]:
-    yield from max(results, key=lambda result: result.suspect_share).warnings
+    worst = max(results, key=lambda result: result.suspect_share)
+    yield from dict.fromkeys(chain(*(result.notes for result in results), worst.warnings))
     if capped := [result for result in results if not result.converged]:
         pages = f"{len(capped)} of {len(results)} pages " if len(results) > 1 else ""
         yield (
@@ -72,7 +74,9 @@ def _blur_finding(result: Result, settings: Settings) -> str | None:
     if result.verdict is None or result.kernel is None or result.kernel.size == 1:
         return None
     height, width = result.kernel.shape
-    found = BLUR_NAMES[str(result.blur)] + " with roll" * ("," in result.settings.get("roll", ""))
+    found = BLUR_NAMES[str(result.blur)]
+    if "," in result.settings.get("roll", ""):
+        found += " with roll"
     chance = min(result.confidence or 0, 0.99)
     return (
         f"estimated the blur: {found}, a kernel of {width}x{height} pixels; "
@@ -82,11 +86,11 @@ def _blur_finding(result: Result, settings: Settings) -> str | None:
 
 def _finding(result: Result, settings: Settings) -> str:
     """The level under an estimated blur includes the kernel's error, and would mislead."""
-    parts = [result.plan["summary"]] * (result.verdict is None)
+    parts = [result.plan["summary"]] if result.verdict is None else []
     if result.filled_share:
         parts.append(f"filled in {100 * result.filled_share:.3g}% of the samples")
     if result.removed_next_to_nothing and result.noise and not settings.by_hand:
         white = result.noise.white
-        example = f", such as --sigma {white / 50:.0f}/{white:.0f}" * (white != 1)
+        example = "" if white == 1 else f", such as --sigma {white / 50:.0f}/{white:.0f}"
         parts.append(f"removed next to nothing; if you see noise, try --sigma{example}")
     return "; ".join(filter(None, parts))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from elastica_cli.batch.output.records import Record, quality_record
 from elastica_cli.batch.tasks.image_io import ImageIO
 from elastica_cli.batch.tasks.restore import RestoreTask
 from elastica_cli.experiments.comparison import at_best_eta
-from elastica_cli.files.images import Page
+from elastica_cli.files.images import Picture
 from elastica_cli.files.logs import write_table
 from elastica_cli.files.sheet import Sheet
 from elastica_cli.restore.execution import Execution, part_of
@@ -45,7 +46,7 @@ class CompareTask:
         records = []
         steps = (part_of(execution, step, len(jobs) * len(pages)) for step in count())
         for (model, task), own_job in zip(self.tasks.items(), jobs, strict=True):
-            solved = map(_solve, [task] * len(pages), pages, references, steps)
+            solved = map(partial(_solve, task, picture), range(len(pages)), references, steps)
             outcome, results = task.deliver(own_job, picture, solved, references)
             outcomes[model] = outcome
             records.append(_record(model, own_job, outcome.record, results))
@@ -70,15 +71,19 @@ def _job_of(model: str, job: Job) -> Job:
 
 
 def _solve(
-    task: RestoreTask, page: Page, reference: NDArray | None, execution: Execution
+    task: RestoreTask,
+    picture: Picture,
+    number: int,
+    reference: NDArray | None,
+    execution: Execution,
 ) -> Result:
     if reference is None:
-        return task.restore_page(page, execution)
+        return task.restore_page(picture, number, execution)
     trials = count()
 
     def solve(settings: Settings) -> Result:
         trial = part_of(execution, min(next(trials), _USUAL_TRIALS - 1), _USUAL_TRIALS)
-        return replace(task, settings=settings).restore_page(page, trial)
+        return replace(task, settings=settings).restore_page(picture, number, trial)
 
     return at_best_eta(solve, task.settings, reference)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, repeat
 from pathlib import Path
 from typing import ClassVar
 
@@ -21,30 +23,23 @@ from elastica_cli.batch.output.records import (
 )
 from elastica_cli.batch.tasks.image_io import ImageIO
 from elastica_cli.errors import SettingsError
-from elastica_cli.files.images import Page, Picture
-from elastica_cli.files.images.samples.geometry import Voxel
+from elastica_cli.files.images import Picture
+from elastica_cli.files.images.as_images import image_of, images_of
+from elastica_cli.files.images.lazy_sequence import Item
 from elastica_cli.files.images.samples.hyperstack import in_file_order
 from elastica_cli.files.kernel_writing import write_kernel
 from elastica_cli.files.logs import write_log
 from elastica_cli.files.masks import made_opaque
 from elastica_cli.files.plots import side_view, write_plot
 from elastica_cli.files.presets import write_preset
-from elastica_cli.restore.degradations import (
-    GAPS,
-    NOISE,
-    UNKNOWN_BLUR,
-    Degradation,
-    blurring_or_noise,
-)
-from elastica_cli.restore.diagnose.stack import Stack
-from elastica_cli.restore.execution import Execution
+from elastica_cli.image.image import Image
+from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.execution import Execution, Progress
 from elastica_cli.restore.marking import marked
-from elastica_cli.restore.observation import Observation, Sensor, union
-from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.pipeline import plan_pages, restore_pages
 from elastica_cli.restore.result import Result
-from elastica_cli.restore.series import Series
-from elastica_cli.restore.source import checked_samples
-from elastica_cli.settings import AUTO_KERNEL, Settings
+from elastica_cli.restore.steps import Plan
+from elastica_cli.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -55,90 +50,73 @@ class RestoreTask:
 
     image_io: ImageIO
     settings: Settings
-    blur: NDArray | None = None
+    degradation: Degradation
     kernel_name: str | None = None
-    """The shape or file as it was given, for the record. `auto` asks for an estimate."""
-    kernel_voxel: Voxel | None = None
-    inpainting: bool = False
+    """The shape or file as it was given, or `auto`, for the record."""
     explains: bool = False
     only_plans: bool = False
     folder: Path = field(default_factory=Path.cwd)
     """Where the command ran, which a cluster's worker must know to find the kernel's file."""
 
     @property
-    def degradation(self) -> Degradation:
-        if self.kernel_name == AUTO_KERNEL:
-            return UNKNOWN_BLUR
-        return GAPS if self.inpainting else blurring_or_noise(self.blur)
+    def inpainting(self) -> bool:
+        return self.degradation.keeps_known
 
     def run(self, job: Job, execution: Execution) -> Outcome:
         picture = self.image_io.read_input(job, takes_raw=True)
         references = self.image_io.read_partner(job.reference, picture)
         if job.preset is not None:
             check_one_preset_fits(self.settings, len(picture.pages), "pages")
-        count, masks = len(picture.pages), None
+        if job.reference is not None and picture.pages[0].sensor:
+            raise SettingsError("--reference cannot score camera raw; compare developed pictures")
+        masks = None
         if job.mask is not None:
             inverted = bool(self.settings.invert_mask)
             masks = self.image_io.read_masks(job.mask, picture, inverted=inverted)
-
-        def page(number: int) -> Observation:
-            given = observation_of(picture.pages[number], None if masks is None else masks[number])
-            return marked(given, self.settings, inpainting=self.inpainting)
-
-        if (sensor := picture.pages[0].sensor) is not None:
-            outcome = self._of_mosaic(job, picture, page(0), sensor, execution)
+        images = images_of(picture, masks)
+        execution = replace(execution, scratch=job.output and _nearest_folder(job.output))
+        if self.only_plans:
+            outcome = _planned(list(self._by_page(plan_pages, images, execution)))
         else:
-            stack = Stack(count, page, [outline[:2] for outline in picture.outlines])
-            series = Series(stack, picture.places, self.settings, self.degradation)
-            fills = (self.inpainting or masks is not None) and not self.only_plans
-            shown = made_opaque(picture, lambda number: page(number).gaps[0]) if fills else picture
-            outcome = self._of_series(job, shown, series, references, execution)
+            results = self._by_page(restore_pages, images, execution)
+            line = [images[0].numbers[number] for number in images[0].line_of(0)]
+            shown = self._as_restored(picture, images, is_masked=masks is not None)
+            outcome, _ = self.deliver(job, shown, results, references, line)
         lines, doubts = ((), ()) if masks is None else (masks.lines, tuple(masks.warnings))
-        warnings = (*picture.notes, *doubts, *self._voxel_warnings(picture), *outcome.warnings)
+        warnings = (*picture.notes, *doubts, *outcome.warnings)
         return replace(outcome, findings=(*lines, *outcome.findings), warnings=warnings)
 
-    def _of_series(
-        self,
-        job: Job,
-        picture: Picture,
-        series: Series,
-        references: Sequence[NDArray | None],
-        execution: Execution,
-    ) -> Outcome:
-        order, folder = (tuple(series.order),), job.output and _nearest_folder(job.output)
-        if self.only_plans:
-            records = (plan.record() for plan in series.plans(execution))
-            return _planned(list(in_file_order(records, order, None)))
-        advice, results = series.advice, in_file_order(series.results(execution), order, folder)
-        outcome, _ = self.deliver(job, picture, results, references, series.runs[0].pages)
-        return replace(outcome, findings=(*outcome.findings, *filter(None, [advice])))
+    def _by_page(
+        self, work: Callable[..., Iterator[Item]], images: Sequence[Image], execution: Execution
+    ) -> Iterator[Item]:
+        """What `work` gives for the pages of all images, in the order of the file."""
+        progress = Progress(execution.on_progress, sum(map(len, images)))
+        shares = (replace(execution, on_progress=progress.part(len(image))) for image in images)
+        items = map(work, images, repeat(self.settings), repeat(self.degradation), shares)
+        order = tuple(tuple(image.numbers) for image in images)
+        return in_file_order(chain.from_iterable(items), order, execution.scratch)
 
-    def _of_mosaic(
-        self, job: Job, picture: Picture, page: Observation, sensor: Sensor, execution: Execution
-    ) -> Outcome:
-        from elastica_cli.restore.raw.pipeline import plan_mosaic, restore_mosaic
+    def _as_restored(
+        self, picture: Picture, images: Sequence[Image], *, is_masked: bool
+    ) -> Picture:
+        """A mosaic gains colours, and what is filled in shows."""
+        if (page := picture.pages[0]).sensor:
+            samples = np.broadcast_to(page.samples, (*page.samples.shape[:2], 3))
+            return replace(picture, pages=(replace(page, samples=samples, colour="rgb"),))
+        if not (self.inpainting or is_masked):
+            return picture
+        pages = {
+            number: partial(with_gaps.page, index)
+            for with_gaps in (marked(x, self.settings, inpainting=self.inpainting) for x in images)
+            for index, number in enumerate(with_gaps.numbers)
+        }
+        return made_opaque(picture, lambda number: pages[number]().gaps[0])
 
-        if job.reference is not None:
-            raise SettingsError("--reference cannot score camera raw; compare developed pictures")
-        arguments = page, sensor, self.settings, self.degradation
-        if self.only_plans:
-            plan = plan_mosaic(*arguments).record()
-            if self.degradation is not NOISE:
-                plan["found"].append(f"{self.degradation.name} is planned only after these steps")
-            return _planned([plan])
-        samples = np.broadcast_to(page.samples, (*page.samples.shape[:2], 3))
-        colour = replace(picture, pages=(replace(picture.pages[0], samples=samples, colour="rgb"),))
-        return self.deliver(job, colour, [restore_mosaic(*arguments, execution)], [None])[0]
-
-    def _voxel_warnings(self, picture: Picture) -> Iterator[str]:
-        if picture.voxel and self.kernel_voxel and picture.voxel.differs_from(self.kernel_voxel):
-            yield (
-                f"its voxel size is {picture.voxel}, but the kernel's is {self.kernel_voxel}; "
-                "resample the kernel, or the result will be wrong"
-            )
-
-    def restore_page(self, page: Page, execution: Execution) -> Result:
-        return restore(observation_of(page), self.settings, self.degradation, execution=execution)
+    def restore_page(self, picture: Picture, number: int, execution: Execution) -> Result:
+        """By itself."""
+        image = image_of(picture, [number], {})
+        [result] = restore_pages(image, self.settings, self.degradation, execution)
+        return result
 
     def deliver(
         self,
@@ -217,28 +195,18 @@ class RestoreTask:
             write_log(job.log, [result.history for result in results])
 
 
-def _planned(plans: Sequence[Record]) -> Outcome:
-    record = file_record([{"plan": plan} for plan in plans])
-    return Outcome("planned", record, explanation=tuple(explanation(plans)))
+def _planned(plans: Sequence[Plan]) -> Outcome:
+    records = [plan.record() for plan in plans]
+    return Outcome(
+        "planned",
+        file_record([{"plan": record} for record in records]),
+        explanation=tuple(explanation(records)),
+        warnings=tuple(dict.fromkeys(line for plan in plans for line in plan.warnings)),
+    )
 
 
 def _nearest_folder(path: Path) -> Path | None:
     return next((folder for folder in path.parents if folder.is_dir()), None)
-
-
-def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
-    no_data = None if page.no_data is None else page.missing
-    no_data = union(no_data, None if page.valid is None else ~page.valid)
-    return Observation(
-        checked_samples(page.samples),
-        mask,
-        no_data,
-        page.visible,
-        page.quantisation,
-        page.mosaic,
-        page.storage.white,
-        page.alpha,
-    )
 
 
 def check_one_preset_fits(

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.lazy_sequence import kinds_of
 from elastica_cli.files.images.metadata.record import Metadata
-from elastica_cli.files.images.samples.geometry import Voxel
 from elastica_cli.files.images.samples.stored_array import Axes
+from elastica_cli.image.geometry import Place, Sensor, Voxel
 from elastica_cli.model.samples import equal_to
-from elastica_cli.restore.observation import Place, Sensor
 
 Colour = Literal["grey", "rgb", "cmyk"]
 CHANNELS_OF_COLOUR: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4}

@@ -23,8 +23,8 @@ from elastica_cli.files.images.picture import Page, Picture
 from elastica_cli.files.images.refusals import CameraRawError
 from elastica_cli.files.images.samples.geometry import places_along
 from elastica_cli.files.images.samples.hyperstack import gathered
+from elastica_cli.image.geometry import Place
 from elastica_cli.limits import MAX_PIXELS
-from elastica_cli.restore.observation import Place
 
 
 def read_image(

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.source import Source
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.source import Source
 
 # The test looks at this many successive lines, and the estimate at all. Both take so many samples
 # of each line.

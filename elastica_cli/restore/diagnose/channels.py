@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,19 @@ _RELATED = 0.4
 _COARSE = 3
 _WEIGHTS = BAND_AVERAGES[:, :_COARSE].mean(axis=1)
 _COSINES = (np.kron(*[opponent_axes(SIDE)] * 2).T * np.sqrt(_WEIGHTS))[:, _WEIGHTS > 0].astype("f")
+
+
+class Coupling(Enum):
+    """Which channels are solved together."""
+
+    JOINT = auto()
+    APART = auto()
+    # Those that share some of their detail.
+    RELATED = auto()
+    # All the colours of a photograph, but for one that shows something else.
+    PHOTOGRAPH = auto()
+    # Those that show the same, so that none can lend another what it lacks.
+    ALIKE = auto()
 
 
 def order_by_likeness(blocks: NDArray) -> list[int]:
@@ -31,13 +47,14 @@ def order_by_likeness(blocks: NDArray) -> list[int]:
     return chain if chain[0] < chain[-1] else chain[::-1]
 
 
-def related_runs(blocks: NDArray, noise: NDArray) -> list[slice]:
-    """Runs of such a chain that share their detail. `noise` is C×N×BANDS variances."""
-    if len(blocks) == 1:
-        return [slice(0, 1)]
-    related = _likeness(blocks, noise[..., :_COARSE]) > _RELATED
-    cuts = [cut for cut in range(1, len(blocks)) if not related[:cut, cut:].any()]
-    return [slice(*ends) for ends in zip([0, *cuts], [*cuts, len(blocks)], strict=True)]
+def coupled_runs(blocks: NDArray, noise: NDArray, coupling: Coupling) -> list[slice]:
+    """Runs of such a chain that are to be solved together. `noise` is C×N×BANDS variances."""
+    count = len(blocks)
+    related = np.full((count, count), coupling is Coupling.JOINT)
+    if count > 1 and coupling not in (Coupling.JOINT, Coupling.APART):
+        related = _likeness(blocks, noise[..., :_COARSE]) > _RELATED
+    cuts = [cut for cut in range(1, count) if not related[:cut, cut:].any()]
+    return [slice(*ends) for ends in pairwise([0, *cuts, count])]
 
 
 def _likeness(blocks: NDArray, noise: NDArray) -> NDArray:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.observation import Observation
 from elastica_cli.model.samples import full_scale
 from elastica_cli.restore.diagnose.banding import banding_of
-from elastica_cli.restore.diagnose.channels import order_by_likeness
+from elastica_cli.restore.diagnose.channels import Coupling, order_by_likeness
 from elastica_cli.restore.diagnose.gaps import Gaps, gaps_of
 from elastica_cli.restore.diagnose.noise.features import jpeg_step
 from elastica_cli.restore.diagnose.noise.levels import Levels
@@ -20,7 +21,6 @@ from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.diagnose.ranges import clipping_of, extremes_of
 from elastica_cli.restore.diagnose.survey import Survey
-from elastica_cli.restore.observation import Observation
 
 if TYPE_CHECKING:
     from elastica_cli.restore.diagnose.blur import KernelEstimate
@@ -51,6 +51,7 @@ class Diagnosis:
     white: float = 1.0
     # Some are hidden, or have no data and are not to be filled in.
     has_kept_samples: bool = False
+    is_padded: bool = False
     is_mosaic: bool = False
     gaps: Gaps | None = None
     # C×2: each channel's lowest and highest sample.
@@ -85,6 +86,7 @@ def diagnose(observation: Observation, questions: Questions) -> tuple[Diagnosis,
         samples=source.planes.size,
         white=observation.white or full_scale(observation.samples.dtype),
         has_kept_samples=observation.gaps[1] is not None or observation.hidden is not None,
+        is_padded=observation.is_padded,
         is_mosaic=is_mosaic,
         gaps=gaps_of(source) if has_gaps else None,
     )
@@ -126,9 +128,9 @@ def with_noise(
         found = replace(found, has_outliers=True)
 
     by_channel = (missing := observation.source.missing) is not None and len(missing) > 1
-    form = replace(
-        form, is_apart=found.is_mosaic, may_turn_colours=form.may_turn_colours and not by_channel
-    )
+    form = replace(form, may_turn_colours=form.may_turn_colours and not by_channel)
+    if found.is_mosaic and form.coupling is not Coupling.JOINT:
+        form = replace(form, coupling=Coupling.APART)
     groups = measure_noise(survey, readings, order, ends, form)
     if len(order) < found.channels:
         groups = [in_equal_channels(groups[0], found.channels)]

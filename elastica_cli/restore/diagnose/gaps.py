@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.source import ALL, Source
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.source import ALL, Source
 
-# A gap that is left after this many halvings is wide. Contrast and colour are judged on such a
-# copy too, where few gaps are left, if it still has this side.
-_HALVINGS, _LEAST_SIDE = 3, 16
+# A gap that is left after this many halvings is wide.
+_HALVINGS = 3
+# Contrast and colour are judged on such a copy, where few gaps are left, if it has this many rows.
+_LEAST_SIDE = 16
 
 
 @dataclass(frozen=True)

@@ -8,23 +8,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.observation import Observation
+from elastica_cli.image.source import ALL
 from elastica_cli.model.resampling import halved
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.source import ALL
 
-_MOST_LINES, _BLOCK = 512, 4
+# Rows of a page that are looked at.
+_MOST_LINES = 512
+# The side of the blocks over which noise is averaged, in differences.
+_BLOCK = 4
 # Detail is seen if it adds this share to the noise's power, and more in a small page.
 _VISIBLE = 0.25
 
 
-class Glance(NamedTuple):
+class HaarDetail(NamedTuple):
     """A page's diagonal differences of single pixels, and its differences of 2×2 and 4×4 cells."""
 
     finest: NDArray
     detail: NDArray
 
     @classmethod
-    def at(cls, page: Observation) -> Glance | None:
+    def of(cls, page: Observation) -> HaarDetail | None:
         """None if it is too small to tell anything."""
         source = page.source
         if min(source.shape) < 4 * _BLOCK:
@@ -44,19 +47,19 @@ class Link(NamedTuple):
     # The correlation of their detail, without the noise. NaN if either shows none.
     likeness: float
     # The share of the noise's power that differs between them.
-    freshness: float
+    independent_share: float
     # The larger deviation of the noise over the smaller.
     noise_ratio: float
 
 
-def link_between(first: Glance | None, second: Glance | None) -> Link:
+def link_between(first: HaarDetail | None, second: HaarDetail | None) -> Link:
     if first is None or second is None:
         return Link(math.nan, 1.0, 1.0)
     powers = np.array([_block_powers(each.finest) for each in (first, second)])
     if not (is_noisy := powers.all(axis=0)).any():
         return Link(math.nan, 0.0, 1.0)
     typical = np.median(powers[:, is_noisy], axis=1)
-    fresh = np.median(_block_powers(first.finest - second.finest)[is_noisy]) / typical.sum()
+    independent = np.median(_block_powers(first.finest - second.finest)[is_noisy]) / typical.sum()
     noises = powers.mean(axis=1)
     # Where the page is sharp, its finest differences are not all noise.
     noises = np.minimum(noises, 1.5 * typical)
@@ -64,7 +67,7 @@ def link_between(first: Glance | None, second: Glance | None) -> Link:
     is_seen = all(signals > (_VISIBLE + 6 / math.sqrt(first.detail.size)) * noises)
     shared = np.mean(first.detail * second.detail)
     likeness = shared / math.sqrt(signals.prod()) if is_seen else math.nan
-    return Link(min(likeness, 1.0), min(fresh, 1.0), math.sqrt(typical.max() / typical.min()))
+    return Link(min(likeness, 1.0), min(independent, 1.0), math.sqrt(typical.max() / typical.min()))
 
 
 def _differences(plane: NDArray) -> NDArray:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.source import Source
 from elastica_cli.model.samples import full_scale
-from elastica_cli.restore.source import Source
 
-# Samples pile up if this many have the highest value, and make half of those in the top share of
-# the range. A brightest star has neither.
-_FEWEST_CLIPPED, TOP_SHARE = 4, 0.005
+# Samples pile up if this many have the highest value, which a brightest star does not,
+_FEWEST_CLIPPED = 4
+# and if they make half of those in this top share of the range.
+TOP_SHARE = 0.005
 
 
 def extremes_of(source: Source) -> NDArray:

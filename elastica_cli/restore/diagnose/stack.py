@@ -1,53 +1,53 @@
-"""What the pages of one file have in common: a blur, and noise wherever it is alike."""
+"""What the pages of one image have in common: a blur, and noise wherever it is alike."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.image import Image
+from elastica_cli.image.observation import Observation
+from elastica_cli.image.source import ALL
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis, Questions, diagnose, with_noise
-from elastica_cli.restore.diagnose.likeness import Glance, Link, link_between
+from elastica_cli.restore.diagnose.likeness import HaarDetail, Link, link_between
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.restore.diagnose.survey import Survey
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.source import ALL
 from elastica_cli.solvers.threads import Workers
 
 if TYPE_CHECKING:
     from elastica_cli.restore.diagnose.blur import KernelEstimate
 
-_SAMPLED_PAGES, _SAMPLED_LINES = 7, 200
+# The pages that speak for a stack, and the rows that speak for a page.
+_SAMPLED_PAGES = 7
+_SAMPLED_LINES = 200
 # Two pages have the same noise if their levels differ by less than this factor.
 _SAME_NOISE = 1.25
 # Broad shapes are what a Gaussian of this deviation leaves, in pixels.
 _BROAD = 2
 
 
-class Relief(NamedTuple):
-    """A stack's broad shapes, for each channel: their mean slope, and a sample of their values."""
+class BroadShapes(NamedTuple):
+    """Of a stack, for each channel: their mean slope, and a sample of their values."""
 
-    slopes: NDArray
-    tones: NDArray
+    slopes: list[float]
+    tones: list[NDArray]
 
 
 class Stack:
     """Pages that share their estimates, so as not to flicker. Limits stay each page's own."""
 
-    def __init__(
-        self, count: int, page: Callable[[int], Observation], kinds: Sequence[Hashable] = ()
-    ) -> None:
-        """Pages of one kind have the same size and type. By default all are."""
-        self._count, self.page, self.kinds = count, page, kinds or [None] * count
-        self._links: dict[tuple[int, int], Link] = {}
+    def __init__(self, image: Image) -> None:
+        self.image, self.page, self._count = image, image.page, len(image)
         self._noises: dict[Hashable, NoiseProfile | None] = {}
+        self._shapes: dict[range, BroadShapes] = {}
         self.blur: KernelEstimate | None = None
 
     def estimate_blur(
@@ -71,49 +71,63 @@ class Stack:
         execution.on_step(None)
         return self.blur
 
-    def diagnose(self, observation: Observation, questions: Questions) -> Diagnosis:
-        """Of one of the pages."""
-        found, survey = diagnose(observation, questions)
+    def diagnose(self, number: int, questions: Questions) -> Diagnosis:
+        found, survey = diagnose(self.page(number), questions)
         if self._count > 1 and found.noise and survey and len(survey.places):
-            key = (questions, _kind(observation, found, survey))
+            key = (questions, _kind(found, survey))
             if key not in self._noises:
                 self._noises[key] = self._shared_noise(*key)
             if (shared := self._noises[key]) and _suits(shared, found, survey):
                 found = replace(found, noise=shared)
         return replace(found, blur=self.blur)
 
-    def clearest(self, numbers: Sequence[int]) -> int:
+    def diagnose_as_one(self, numbers: range, questions: Questions) -> Iterator[Diagnosis]:
+        """Of each of these pages. The clearest speaks for the noise and the outliers of all."""
+        shared = self.diagnose(self.clearest(numbers), questions)
+        for number in numbers:
+            own, _ = diagnose(self.page(number), Questions(banding=questions.banding))
+            facts = {key: getattr(own, key) for key in ("gaps", "has_kept_samples", "is_padded")}
+            extremes = shared.extremes if own.extremes is None else own.extremes
+            yield replace(shared, **facts, banding=own.banding, extremes=extremes)
+
+    def clearest(self, numbers: range) -> int:
         """Of these pages, the one with the most contrast."""
         return max(numbers, key=self._contrasts.__getitem__)
 
-    def links(self, numbers: Sequence[int]) -> list[Link]:
+    def links(self, numbers: range) -> list[Link]:
         """Between each of these pages and the next."""
-        glance = lru_cache(2)(lambda number: Glance.at(self.page(number)))
-        for pair in pairwise(numbers):
-            if pair not in self._links:
-                self._links[pair] = link_between(*map(glance, pair))
-        return [self._links[pair] for pair in pairwise(numbers)]
+        details = (HaarDetail.of(self.page(number)) for number in numbers)
+        return [link_between(*pair) for pair in pairwise(details)]
 
-    def relief(self, numbers: Sequence[int]) -> Relief:
+    def broad_shapes(self, numbers: range) -> BroadShapes:
         """From a sample of these pages, each averaged with its neighbours against the noise."""
+        if numbers not in self._shapes:
+            places = np.unique(np.linspace(0, len(numbers) - 1, _SAMPLED_PAGES).round().astype(int))
+            found = [self._broad_shapes(numbers[max(at - 1, 0) : at + 2]) for at in places]
+            self._shapes[numbers] = shapes = BroadShapes([], [])
+            for slopes, tones in np.concatenate(found, axis=2).swapaxes(0, 1):
+                is_known = np.isfinite(slopes)
+                shapes.slopes.append(slopes[is_known].mean(dtype=float) if is_known.any() else 0.0)
+                shapes.tones.append(tones[is_known] if is_known.any() else np.zeros(1))
+        return self._shapes[numbers]
+
+    @cached_property
+    def blank_pages(self) -> NDArray:
+        return np.array([self.page(number).is_blank for number in range(self._count)])
+
+    def _broad_shapes(self, numbers: range) -> NDArray:
+        """2×C×N: slopes and tones, by normalised convolution. NaN where most samples lack data."""
         from scipy.ndimage import gaussian_filter
 
-        slopes: list[NDArray] = []
-        tones: list[NDArray] = []
-        for at in np.unique(np.linspace(0, len(numbers) - 1, _SAMPLED_PAGES).round().astype(int)):
-            sources = [self.page(number).source for number in numbers[max(at - 1, 0) : at + 2]]
-            planes = sum(each.read(ALL, ALL, each.precision) for each in sources) / len(sources)
-            for known in (each.carries_data for each in sources if each.carries_data is not None):
-                planes = np.where(known, planes, np.nan)
-            broad = gaussian_filter(planes, (0, _BROAD, _BROAD))
-            steps = (np.diff(broad, axis=n, append=broad.take([-1], n)) for n in (1, 2))
-            step = 1 + min(broad.shape[1:]) // _SAMPLED_LINES
-            for found, values in ((slopes, np.hypot(*steps)), (tones, broad)):
-                found.append(values[:, ::step, ::step].reshape(len(broad), -1))
-        steep, values = np.hstack(slopes), np.hstack(tones)
-        if not (is_known := np.isfinite(steep).all(axis=0)).any():
-            return Relief(np.zeros(len(steep)), np.zeros((len(steep), 1)))
-        return Relief(steep[:, is_known].mean(axis=1, dtype=float), values[:, is_known])
+        sources = [self.page(number).source for number in numbers]
+        known = [True if each.carries_data is None else each.carries_data for each in sources]
+        sums = sum(s.read(ALL, ALL, s.precision) * k for s, k in zip(sources, known, strict=True))
+        counts = np.broadcast_to(sum(known), np.shape(sums)).astype(np.float32)
+        sums, counts = (gaussian_filter(each, (0, _BROAD, _BROAD)) for each in (sums, counts))
+        broad = sums / np.where(counts > len(sources) / 4, counts, np.nan)
+        steps = (np.diff(broad, axis=n, append=broad.take([-1], n)) for n in (1, 2))
+        step = 1 + min(broad.shape[1:]) // _SAMPLED_LINES
+        return np.stack([np.hypot(*steps), broad])[..., ::step, ::step].reshape(2, len(broad), -1)
 
     @cached_property
     def _contrasts(self) -> list[float]:
@@ -130,7 +144,7 @@ class Stack:
         for rank in np.unique(ranks):
             page = self.page(self._by_contrast[rank])
             found, survey = diagnose(page, questions)
-            if found.noise and survey and len(survey.places) and _kind(page, found, survey) == kind:
+            if found.noise and survey and len(survey.places) and _kind(found, survey) == kind:
                 pages.append((found.noise, found, survey))
                 example = page
         pages.sort(key=lambda each: each[0].sigma)
@@ -144,8 +158,8 @@ class Stack:
         return with_noise(found, pooled, cleaned, example)[0].noise
 
 
-def _kind(page: Observation, found: Diagnosis, survey: Survey) -> Hashable:
-    return page.samples.shape, page.samples.dtype, found.is_mosaic, len(survey.blocks)
+def _kind(found: Diagnosis, survey: Survey) -> Hashable:
+    return found.is_mosaic, len(survey.blocks)
 
 
 def _suits(shared: NoiseProfile, own: Diagnosis, survey: Survey) -> bool:
@@ -157,10 +171,9 @@ def _suits(shared: NoiseProfile, own: Diagnosis, survey: Survey) -> bool:
 
 
 def _contrast(page: Observation) -> float:
-    """Times the page's side, so that a thumbnail does not speak for the rest."""
     step = 1 + min(page.samples.shape[:2]) // _SAMPLED_LINES
     samples = page.samples[::step, ::step].astype(float)
     if page.no_data is not None:
         samples[page.no_data[::step, ::step]] = np.nan
     finite = samples[np.isfinite(samples)]
-    return float(finite.std()) * min(page.samples.shape[:2]) if finite.size else 0.0
+    return float(finite.std()) if finite.size else 0.0

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from elastica_cli.image.source import Channels, Source
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.diagnose.noise.bands import SIDE
-from elastica_cli.restore.source import Channels, Source
 
-_MOST_BLOCKS, _FEWEST_PLACES = 2100, 120
+# Blocks over all channels, which bounds the time; and places, however many channels there are.
+_MOST_BLOCKS = 2100
+_FEWEST_PLACES = 120
 # A block with gaps takes each row's known samples from a stretch this long.
 _STRETCH = 6 * SIDE
 # In a colour mosaic, the 2×2 pattern stands this far above the frequencies beside it.

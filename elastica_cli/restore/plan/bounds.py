@@ -11,9 +11,10 @@ from elastica_cli.restore.diagnose.diagnosis import Diagnosis
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.ranges import TOP_SHARE
 
-# Noise and compression that came after the clipping spread it by about this many deviations, up to
-# this share of the range.
-_SPREAD, _MOST_SHARE = 2.5, 0.04
+# Noise and compression that came after the clipping spread it by about this many deviations,
+_SPREAD = 2.5
+# up to this share of the range.
+_MOST_SHARE = 0.04
 
 
 class Bounds(NamedTuple):

@@ -8,13 +8,20 @@ from elastica_cli.regularisers import REGULARISERS
 from elastica_cli.restore.degradations import GAPS
 from elastica_cli.restore.diagnose.gaps import Gaps
 from elastica_cli.restore.plan.resolved import Choice, weights_for
+from elastica_cli.settings import Settings
 
 # α over the image's variance, β/α, and the tolerance over its deviation. Scattered samples are best
 # filled smoothly; a wide gap needs a metric that keeps edges.
-_SCATTERED, _WIDE = np.log([60.0, 2.0, 6e-4]), np.log([0.01, 7.0, 2e-4])
+_SCATTERED = np.log([60.0, 2.0, 6e-4])
+_WIDE = np.log([0.01, 7.0, 2e-4])
 # The weights go from the one to the other as the share in wide gaps rises through this range.
 _WIDE_SHARES = (0.04, 0.2)
+# The weight on colour follows the ratio of steps in brightness and in colour, up to this.
 _MOST_CHROMA = 3.5
+
+
+def bridges_setting(settings: Settings) -> str:
+    return settings.bridges or ("near" if settings.by_hand else "far")
 
 
 def wideness(gaps: Gaps) -> float:

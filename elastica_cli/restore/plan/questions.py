@@ -6,18 +6,24 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from elastica_cli.errors import SettingsError
-from elastica_cli.model.samples import full_scale, significant
+from elastica_cli.image.image import Meaning
+from elastica_cli.model.samples import significant
 from elastica_cli.restore.degradations import Degradation
+from elastica_cli.restore.diagnose.channels import Coupling
 from elastica_cli.restore.diagnose.diagnosis import Questions
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm
-from elastica_cli.restore.observation import Observation
-from elastica_cli.settings import NOISE_KEYS, Settings
+from elastica_cli.settings import Settings
 
 if TYPE_CHECKING:
     from elastica_cli.restore.diagnose.blur import KernelEstimate
 
 # Whether a fault is there, as a setting has it.
 _IS_THERE = {"auto": None, "remove": True, "bayer": True, "keep": False, "none": False}
+_COUPLINGS = {
+    Meaning.COLOURS: Coupling.PHOTOGRAPH,
+    Meaning.STAINS: Coupling.APART,
+    Meaning.UNKNOWN: Coupling.ALIKE,
+}
 # Where no blur was found, only the gaps are filled, and from samples that are all but fixed.
 _STRENGTH_WITHOUT_BLUR = 1e-3
 # Below this confidence in an estimated kernel, only part of the change is made.
@@ -25,12 +31,14 @@ _WHOLE_CHANGE = 0.75
 
 
 def questions_for(
-    settings: Settings, degradation: Degradation, *, is_mosaic: bool = False
+    settings: Settings,
+    degradation: Degradation,
+    meaning: Meaning = Meaning.COLOURS,
+    *,
+    is_mosaic: bool = False,
 ) -> Questions:
     """Weights by hand ask nothing that another setting does not. `is_mosaic` is the file's word."""
     if degradation.keeps_known:
-        for key in sorted(settings.named().keys() & NOISE_KEYS):
-            raise SettingsError(f"{key}: inpaint leaves the noise alone; use denoise with --mask")
         return Questions(mosaic=is_mosaic, gaps=True)
     by_hand, is_pointwise = settings.by_hand, degradation.operator.is_pointwise
     mosaic, banding, outliers = (
@@ -45,16 +53,40 @@ def questions_for(
         )
     fireflies = removes_fireflies(settings)
     asks = settings.refine or settings.noise or settings.sigma or settings.safeguard or fireflies
-    asks = asks or settings.pages in ("auto", "joint")
+    asks = asks or settings.pages in ("auto", "joint") or settings.channels == "auto"
     form = None
     if settings.measures_noise or not by_hand or asks or outliers is not False:
         # Weights by hand refer to the image as it is, unless stabilising was asked for.
         is_uniform = not settings.measures_noise
         kind = settings.noise or ("gaussian" if by_hand and is_uniform else "auto")
         sorts = settings.channel_order == "likeness" if settings.channel_order else not by_hand
-        form = NoiseForm(kind, is_uniform, may_turn_colours=is_pointwise, may_sort_channels=sorts)
+        form = NoiseForm(kind, is_uniform, coupling_for(settings, meaning), is_pointwise, sorts)
     limits = form is not None and not is_pointwise
     return Questions(form, is_pointwise and mosaic, banding, outliers, fireflies, limits)
+
+
+def volume_questions(
+    settings: Settings, degradation: Degradation, meaning: Meaning, *, is_mosaic: bool
+) -> Questions:
+    """Even with weights by hand, a volume's data term follows the noise, and outliers are mended."""
+    asked = Settings(noise=settings.noise, outliers=settings.outliers, mosaic=settings.mosaic)
+    measured = questions_for(asked, degradation, meaning, is_mosaic=is_mosaic)
+    named = questions_for(settings, degradation)
+    assert measured.noise is not None
+    form = replace(measured.noise, coupling=Coupling.RELATED)
+    return replace(measured, noise=form, banding=named.banding, fireflies=named.fireflies)
+
+
+def coupling_for(settings: Settings, meaning: Meaning) -> Coupling:
+    if (word := channels_setting(settings)) is None:
+        # Presets that were saved without `channels` keep the groups that they had.
+        return Coupling.RELATED if settings.measures_noise else Coupling.JOINT
+    return _COUPLINGS[meaning] if word == "auto" else Coupling[word.upper()]
+
+
+def channels_setting(settings: Settings) -> str | None:
+    is_automatic = settings.measures_noise and not settings.by_hand
+    return settings.channels or ("auto" if is_automatic else None)
 
 
 def removes_fireflies(settings: Settings) -> bool:
@@ -68,23 +100,14 @@ def is_safeguarded(settings: Settings) -> bool:
     return not settings.by_hand if settings.safeguard is None else settings.safeguard
 
 
-def check_sigma(settings: Settings, observation: Observation) -> None:
-    """A level in the file's counts is a common slip."""
-    if observation.samples.dtype.kind != "f" and (settings.sigma or 0) > 1:
-        sigma, white = settings.sigma, observation.white or full_scale(observation.samples.dtype)
-        raise SettingsError(
-            f"sigma: {sigma:g} is more than full scale, which is 1; write {sigma:g}/{white:.0f}"
-        )
-
-
 def for_estimated_blur(settings: Settings, blur: KernelEstimate) -> Settings:
     """Doubt makes less of the change, and a picture in which no blur was found is left as it is."""
     if blur.kernel.size > 1:
         if may_roll(settings):
             settings = replace(settings, roll=blur.roll and ",".join(map(repr, blur.roll)))
         amount = round((blur.confidence / _WHOLE_CHANGE) ** 2, 2)
-        is_tempered = amount < 1 and settings.amount is None and not settings.by_hand
-        return replace(settings, amount=amount) if is_tempered else settings
+        is_reduced = amount < 1 and settings.amount is None and not settings.by_hand
+        return replace(settings, amount=amount) if is_reduced else settings
     if settings.by_hand:
         return replace(settings, roll=None)
     strength = significant((settings.strength or 1) * _STRENGTH_WITHOUT_BLUR)

@@ -18,10 +18,13 @@ from elastica_cli.solvers.splitting import Scheme
 
 _MAX_ITER = 2000
 # Default tolerances for the rms change: per unit of √α, and of η for first-order regularisers.
-# The one for splitting is the paper's rule on an image the size of its Chips.
-_TOL_PER_ROOT_ALPHA, _TOL_PER_ETA, _SPLITTING_TOL = 5e-4, 5e-5, 2e-4
+_TOL_PER_ROOT_ALPHA = 5e-4
+_TOL_PER_ETA = 5e-5
+# Per unit of √α for splitting: the paper's rule on an image the size of its Chips.
+_SPLITTING_TOL = 2e-4
 # The paper's experiments stop at this l2 change.
 _PAPER_L2 = 0.01
+# The largest change of a sample is about this many times the rms change.
 _MAX_OVER_RMS = 30
 
 

@@ -1,20 +1,24 @@
-"""A start for the missing samples before the solve, and after it the samples that are kept."""
+"""A start for missing samples, pages that are missing whole, and the samples that are kept."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.image.observation import union
+from elastica_cli.image.source import ALL, Source
 from elastica_cli.model.bridges import BRIDGE_REACH, bridge_in_place
-from elastica_cli.model.samples import bands, significant, to_fractions
+from elastica_cli.model.differences import to_planes
+from elastica_cli.model.samples import significant, to_fractions
+from elastica_cli.restore.chunks.chunk import Chunk, Draft
+from elastica_cli.restore.chunks.grid import Extent, planar
+from elastica_cli.restore.chunks.sweep import Sweep
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.observation import Observation, union
-from elastica_cli.restore.source import ALL, Source
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stage import Stage
-from elastica_cli.restore.tiles.runner import run_in_tiles
 
 # The known pixels around a gap that its bridges look at.
 _RIM = 5
@@ -29,18 +33,21 @@ class StartGaps(Stage):
     # If edges are to be carried across wide gaps: the deviation of the known samples.
     bridge_contrast: float | None
     # They are carried across gaps of any width, and not only those that a tile can see across.
-    bridges_far: bool = False
-    reach = BRIDGE_REACH // 2
+    bridges_far: bool
+    # The channels that are solved together.
+    groups: Sequence[tuple[int, ...]]
+    halo = planar(BRIDGE_REACH // 2)
+    routines = ("sweep", "start", "weighted")
 
     def prepare(self, source: Source, execution: Execution) -> Source:
-        backdrop = self._filled(source.half, replace(execution, on_progress=None, tile=None))
-        started = replace(source, backdrop=backdrop)
+        guess = self._filled(source.half, replace(execution, on_progress=None, tile=None))
+        started = replace(source, guess=guess)
         if self.bridges_far and self.bridge_contrast:
             return self._bridged(started, self.bridge_contrast)
         return replace(started, bridge_contrast=self.bridge_contrast)
 
     def _bridged(self, source: Source, contrast: float) -> Source:
-        """With a backdrop of its own size, in which each gap is bridged as a whole."""
+        """With a guess of its own size, in which each gap is bridged as a whole."""
         from scipy import ndimage
 
         assert source.missing is not None
@@ -53,7 +60,7 @@ class StartGaps(Stage):
             own = gaps[window] & (labels[window] == number)
             if (own & is_wide[window]).any():
                 bridge_in_place(planes[:, *window], own, contrast)
-        return replace(source, backdrop=planes)
+        return replace(source, guess=planes)
 
     def _filled(self, copy: Source, execution: Execution) -> NDArray:
         if copy.missing is None:
@@ -64,10 +71,33 @@ class StartGaps(Stage):
             return np.where(known, copy.planes, copy.planes[known].mean() if known.any() else 0)
         tol = significant(self.solve.stopping.tol * copy.missing.mean() ** 0.5)
         solve = replace(self.solve, stopping=replace(self.solve.stopping, tol=tol))
-        started = replace(copy, backdrop=self._filled(copy.half, execution))
+        started = replace(copy, guess=self._filled(copy.half, execution))
         result = copy.planes.copy()
-        run_in_tiles([solve], started, list(range(len(result))), result, execution)
+        for group in self.groups:
+            Sweep([solve], list(group), [Draft(started)], [result], execution=execution).run()
         return result
+
+
+@dataclass(frozen=True)
+class FillPages(Stage):
+    """Interpolates pages that have no data linearly between the nearest that have."""
+
+    # The most of them in a row.
+    longest: int
+
+    @property
+    def halo(self) -> Extent:  # type: ignore[override]
+        return Extent(pages=self.longest)
+
+    def apply(self, chunk: Chunk) -> None:
+        is_blank = np.array([draft.is_blank for draft in chunk.sweep.drafts])
+        sound, scene = np.flatnonzero(~is_blank), chunk.scene
+        for page in np.flatnonzero(is_blank):
+            before, after = sound[
+                (np.searchsorted(sound, page) + np.r_[-1, 0]).clip(0, len(sound) - 1)
+            ]
+            share = float((page - before) / (after - before)) if after > before else 0
+            scene[:, page] = (1 - share) * scene[:, before] + share * scene[:, after]
 
 
 @dataclass(frozen=True)
@@ -76,14 +106,10 @@ class KeepSamples(Stage):
 
     all_known: bool
 
-    def finish(self, image: NDArray, observation: Observation) -> NDArray:
+    def apply(self, chunk: Chunk) -> None:
+        observation, window = chunk.sweep.drafts[0].observation(), chunk.window
         filled, absent = observation.gaps
-        kept: NDArray | None
-        if self.all_known:
-            kept = np.ones((len(image), 1, 1), bool) if filled is None else ~filled
-        else:
-            kept = union(absent, observation.hidden)
-        if kept is not None:
-            for rows in bands(samples := np.atleast_3d(observation.samples)):
-                np.copyto(image[rows], to_fractions(samples[rows], image.dtype), where=kept[rows])
-        return image
+        marks = filled if self.all_known else union(absent, observation.hidden)
+        is_marked = np.False_ if marks is None else to_planes(marks[window])
+        samples = to_fractions(to_planes(observation.samples[window]), chunk.scene.dtype)
+        np.copyto(chunk.scene, samples, where=is_marked != self.all_known)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from numpy.typing import NDArray
 
+from elastica_cli.image.source import Source
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.observation import Observation
-from elastica_cli.restore.source import Source
 from elastica_cli.restore.stages.stage import Stage
 
 
@@ -16,7 +15,7 @@ class SplitMosaic(Stage):
     def prepare(self, source: Source, execution: Execution) -> Source:
         return source.mosaic_planes
 
-    def finish(self, image: NDArray, observation: Observation) -> NDArray:
-        (height, width), shape = image.shape[:2], observation.samples.shape
-        plane = image.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)
-        return plane[: shape[0], : shape[1]]
+    def finish(self, planes: NDArray, frame: tuple[int, int]) -> NDArray:
+        height, width = planes.shape[1:]
+        cells = planes.reshape(2, 2, height, width).transpose(2, 0, 3, 1)
+        return cells.reshape(1, 2 * height, 2 * width)[:, : frame[0], : frame[1]]

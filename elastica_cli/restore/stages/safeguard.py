@@ -87,26 +87,6 @@ class Safeguard(Stage):
         return relative
 
 
-class Spare(Stage):
-    """Gives every pixel that has data its samples back."""
-
-    def apply(self, piece: Piece) -> None:
-        known = True if piece.problem.weights is None else piece.problem.weights > 0
-        np.copyto(piece.scene, piece.samples, where=known)
-
-
-@dataclass(frozen=True)
-class Temper(Stage):
-    """Goes only this share of the way from the samples to the result, wherever they have data."""
-
-    amount: float
-
-    def apply(self, piece: Piece) -> None:
-        picture, weights = piece.problem.operator.framed(piece.scene), piece.problem.weights
-        back = (1 - self.amount) * (piece.samples - picture)
-        picture += back if weights is None else back * (weights > 0)
-
-
 def _most_power(noise: NoiseModel, side: int) -> float:
     """In a 3×3 window of the means of cells of this side, over the power of a sample."""
     grid = 8 * _CELL

@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model
 from elastica_cli.model.operators import Identity, Operator
-from elastica_cli.restore.source import Channels, Source
-from elastica_cli.restore.stages.stage import Piece, Stage
-from elastica_cli.restore.tiles.grid import Span, Tile
+from elastica_cli.restore.chunks.chunk import Chunk
+from elastica_cli.restore.chunks.grid import Extent, Span, planar
+from elastica_cli.restore.chunks.logs import Log
+from elastica_cli.restore.chunks.sweep import Sweep
+from elastica_cli.restore.stages.lockstep import in_lockstep
+from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.solvers.admm import ADMM_ROUTINES
 from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.fast import Fast
@@ -24,15 +27,15 @@ from elastica_cli.solvers.primal_dual import PrimalDual
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.splitting import Scheme, Splitting
 
-# How far the regulariser lets a tile's border be felt. A pyramid adds its largest pixel.
-_REACH = 20
+# Pixels over which the regulariser lets a tile's border be felt. A pyramid adds its largest one.
+_HALO = 20
 # Of the time, where the solve starts close.
 _START_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Solve(Stage):
-    """Every plan has one for each group of channels."""
+    """For one group of channels of a page."""
 
     model: Model
     # "heavy-ball", "splitting" or "primal-dual".
@@ -51,13 +54,18 @@ class Solve(Stage):
     shares: NDArray | None = None
     nonmonotone: bool = False
     cost = 1.0
+    governs = True
 
     @property
-    def reach(self) -> int:  # type: ignore[override]
+    def halo(self) -> Extent:  # type: ignore[override]
         further = self.operator.reach
         # A close start's few steps carry nothing further than the blur does.
-        further = max(further - _REACH, further // 2) if self.starts_close else further
-        return _REACH + further + self.alignment * bool(self.pyramid)
+        further = max(further - _HALO, further // 2) if self.starts_close else further
+        return planar(_HALO + further + (self.alignment if self.pyramid else 0))
+
+    @property
+    def scale(self) -> int:  # type: ignore[override]
+        return self.operator.scale
 
     @property
     def alignment(self) -> int:  # type: ignore[override]
@@ -68,20 +76,34 @@ class Solve(Stage):
         own = ("convolve",) if isinstance(self.operator, Blur) else ("start",)
         return ("sweep", *own, *ADMM_ROUTINES * self.starts_close) * (self.method == "heavy-ball")
 
-    def problem(self, source: Source, tile: Tile, channels: Channels) -> Problem:
-        """That of the tile's samples as they are."""
-        dtype = np.float64 if self.method == "splitting" else source.precision
-        observed = source.read(tile.rows.window, tile.columns.window, dtype, channels)
+    def automatic_core(self, size: Extent, channels: int, halo: Extent) -> Extent:
+        """The paper's algorithm is cut only if the user asks."""
+        return size if self.method == "splitting" else super().automatic_core(size, channels, halo)
+
+    def run(self, sweep: Sweep) -> Log | None:
+        return in_lockstep(self, sweep)
+
+    def put_into(self, sweep: Sweep) -> Sweep:
+        """The sweep with this solve in the place of its own."""
+        return replace(
+            sweep,
+            stages=[self if isinstance(stage, Solve) else stage for stage in sweep.stages],
+            pose=self._problem,
+            dtype=np.float64 if self.method == "splitting" else None,
+            boundary=self.model.boundary,
+        )
+
+    def _problem(self, chunk: Chunk) -> Problem:
+        observed, known, tile = chunk.samples, chunk.known, chunk.tile
         model = self.model
         if tile.pixels < observed[0].size:
             model = replace(model, boundary="reflect")
-        precision = np.float32 if self.method == "heavy-ball" else dtype
+        precision = np.float32 if self.method == "heavy-ball" else observed.dtype
         corner = (int(np.r_[span.window][0]) for span in tile)
         operator = self.operator.at(*corner).for_window(observed.shape, model.boundary, precision)
-        known = source.known(tile.rows.window, tile.columns.window, channels)
         rows, columns = (
             _scene_core(span, size, operator.scale, margins)
-            for span, size, margins in zip(tile, source.shape, operator.margins, strict=True)
+            for span, size, margins in zip(tile, chunk.sweep.frame, operator.margins, strict=True)
         )
         return Problem(
             observed,
@@ -92,25 +114,24 @@ class Solve(Stage):
             observed_core=(..., tile.rows.core, tile.columns.core),
         )
 
-    def stopping_for(self, tile: Tile, frame: tuple[int, int]) -> Stopping:
-        """The l2 norm grows with the area, so a tile gets its part of the tolerance."""
-        share = tile.pixels / math.prod(frame) if self.stopping.norm == "l2" else 1
-        return replace(self.stopping, tol=self.stopping.tol * math.sqrt(share))
-
-    def apply(self, piece: Piece) -> None:
-        started, problem, start = time.perf_counter(), piece.problem, None
-        stopping = self.stopping_for(piece.tile, piece.frame)
+    def apply(self, chunk: Chunk) -> None:
+        started, problem, start = time.perf_counter(), chunk.problem, None
+        # The l2 norm grows with the area, so a tile gets its part of the tolerance.
+        share = (
+            chunk.tile.pixels / math.prod(chunk.sweep.frame) if self.stopping.norm == "l2" else 1
+        )
+        stopping = replace(self.stopping, tol=self.stopping.tol * math.sqrt(share))
         done = _START_SHARE * self.starts_close
         if self.starts_close:
             problem, start = close_start(
-                problem, piece.axes, piece.workers, lambda share: piece.report(done * share)
+                problem, chunk.axes, chunk.workers, lambda share: chunk.report(done * share)
             )
         solver: Solver
         if self.method == "heavy-ball":
             solver = Fast(
                 problem,
-                piece.axes,
-                piece.workers,
+                chunk.axes,
+                chunk.workers,
                 nonmonotone=self.nonmonotone,
                 start=start,
                 pyramid=self.pyramid,
@@ -121,11 +142,12 @@ class Solve(Stage):
             solver = PrimalDual(problem, self.shares)
 
         def on_iteration(history: list[Iteration]) -> None:
-            piece.report(done + (1 - done) * _fraction_solved(history, stopping))
+            chunk.report(done + (1 - done) * _fraction_solved(history, stopping))
 
-        piece.history = iterate(solver, stopping, on_iteration, started)
-        piece.scene = solver.scene()
-        piece.descended = isinstance(solver, Fast) and not solver.stepped_back
+        history = iterate(solver, stopping, on_iteration, started)
+        chunk.log = Log.of(history, stopping, chunk.tile.pixels * len(problem.observed))
+        chunk.scene = solver.scene()
+        chunk.descended = isinstance(solver, Fast) and not solver.stepped_back
 
 
 def _scene_core(span: Span, size: int, scale: int, margins: tuple[int, int]) -> slice:

@@ -5,10 +5,10 @@ import pytest
 from scipy import ndimage
 
 from elastica_cli import add_noise, denoise
+from elastica_cli.image.observation import Observation
 from elastica_cli.model.samples import from_fractions
 from elastica_cli.restore.diagnose.diagnosis import Questions, diagnose
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm
-from elastica_cli.restore.observation import Observation
 
 
 def measured(image, visible=None):

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 
 from elastica_cli import add_noise, deblur, denoise, inpaint
+from elastica_cli.image.observation import Observation
 from elastica_cli.model.energy import Model
 from elastica_cli.restore.degradations import NOISE, blurring
 from elastica_cli.restore.diagnose.blur import KernelEstimate
 from elastica_cli.restore.diagnose.diagnosis import diagnose
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.observation import Observation
 from elastica_cli.restore.pipeline import run
 from elastica_cli.restore.plan.planner import plan_for
 from elastica_cli.restore.plan.questions import questions_for
-from elastica_cli.restore.plan.steps import Plan, Step
 from elastica_cli.restore.stages.solve import Solve
 from elastica_cli.restore.stages.stage import Stage
+from elastica_cli.restore.steps import Plan, Step
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.loop import Stopping
 

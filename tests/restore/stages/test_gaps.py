@@ -5,7 +5,7 @@ from skimage.restoration import inpaint_biharmonic
 from elastica_cli import add_noise, deblur, denoise, energy, inpaint
 from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.model.quality import psnr
-from elastica_cli.restore.tiles import grid
+from elastica_cli.restore.chunks import grid
 
 
 @pytest.fixture(scope="module")

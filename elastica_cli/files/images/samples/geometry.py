@@ -3,30 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from elastica_cli.restore.observation import Place
+from elastica_cli.image.geometry import Place
 
 _MICROMETRES = {"nm": 1e-3, "um": 1, "µm": 1, "μm": 1, "\\u00b5m": 1, "micron": 1, "microns": 1}
 _MICROMETRES |= {"mm": 1e3, "cm": 1e4, "m": 1e6}
-_SAME_SIZE = 0.02
-
-
-class Voxel(NamedTuple):
-    """In micrometres. A side that the file does not state is None."""
-
-    x: float | None
-    y: float | None
-    z: float | None
-
-    def differs_from(self, other: Voxel) -> bool:
-        pairs = zip(self, other, strict=True)
-        return any(a and b and abs(a / b - 1) > _SAME_SIZE for a, b in pairs)
-
-    def __str__(self) -> str:
-        return "x".join("?" if side is None else f"{side:.3g}" for side in self) + " um"
 
 
 def micrometres(value: object, unit: object) -> float | None:

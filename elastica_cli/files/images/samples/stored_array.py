@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
 from elastica_cli.files.images.samples.geometry import places_along
-from elastica_cli.restore.observation import Place
+from elastica_cli.image.geometry import Place
 
 
 class Axes(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.diagnose.channels import related_runs
+from elastica_cli.restore.diagnose.channels import Coupling, coupled_runs
 from elastica_cli.restore.diagnose.noise.bands import BANDS, SHARES, SIDE, cosine_transform
 from elastica_cli.restore.diagnose.noise.clipping import cuts_in, surviving_share
 from elastica_cli.restore.diagnose.noise.levels import Levels, fit_levels, levels_of_part
@@ -35,10 +35,9 @@ class NoiseForm:
 
     # The setting `noise`.
     kind: str = "auto"
-    # One group, with one level for all channels and places.
+    # A group has one level for all its channels and places.
     is_uniform: bool = False
-    # Each channel is a group of its own, whatever they share.
-    is_apart: bool = False
+    coupling: Coupling = Coupling.JOINT
     may_turn_colours: bool = True
     may_sort_channels: bool = True
     # The samples come straight from a sensor, so even faint noise is not doubted.
@@ -52,12 +51,8 @@ def measure_noise(
     if readings is None:
         # A picture too small to tell noise from detail is taken to have none.
         return [_without_noise(order, ends, survey.blocks)]
-    runs = [slice(0, len(order))]
-    if form.is_apart and not form.is_uniform:
-        runs = [slice(channel, channel + 1) for channel in range(len(order))]
-    elif not form.is_uniform:
-        variances = np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
-        runs = related_runs(survey.blocks, variances)
+    variances = np.exp(2 * readings.levels)[..., None] * readings.sample_spectrum[:, None]
+    runs = coupled_runs(survey.blocks, variances, form.coupling)
     return [
         _model(survey.channels(run), readings.channels(run), order[run], ends[order[run]], form)
         for run in runs

@@ -45,6 +45,12 @@ class NoiseModel:
         levels, spectrum = self.levels.scaled(factor), self.spectrum * factor**2
         return replace(self, sigma=self.sigma * factor, levels=levels, spectrum=spectrum)
 
+    def of_channel(self, channel: int) -> NoiseModel:
+        """With that channel's levels alone, which are the same all over the frame."""
+        scale = self.levels.scales[[self.channels.index(channel) % len(self.spectrum)]]
+        levels = replace(self.levels, scales=scale, field=None).scaled(self.typical_field)
+        return replace(self, channels=(channel,), levels=levels, typical_field=1.0)
+
     @property
     def variance(self) -> float:
         """Of brightness, at the scales where the model decides what is signal."""

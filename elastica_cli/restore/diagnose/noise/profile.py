@@ -30,6 +30,9 @@ class NoiseProfile:
         """The largest that has noise. Its weights are reported, and the others' follow them."""
         return max(self.groups, key=lambda each: (each.is_present, len(each.channels), each.sigma))
 
+    def group_of(self, channel: int) -> NoiseModel:
+        return next(group for group in self.groups if channel in group.channels)
+
     def deviations(self, planes: NDArray) -> NDArray:
         """The noise at each pixel of a picture of the whole frame, over its channels."""
         down, along = ((np.arange(size) + 0.5) / size for size in planes.shape[1:])

@@ -15,8 +15,8 @@ from elastica_cli.files.images.formats.dng.tags import BLACK, WHITE, Source, des
 from elastica_cli.files.images.metadata.orientation import turned_pixels
 from elastica_cli.files.images.picture import Page, Picture
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
+from elastica_cli.image.geometry import Sensor
 from elastica_cli.model.samples import bands
-from elastica_cli.restore.observation import Sensor
 
 # From LibRaw's `flip` to EXIF's orientation.
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)

@@ -10,9 +10,9 @@ import tifffile
 from elastica_cli.files.images.formats.tiff.tags import is_ome
 from elastica_cli.files.images.metadata.record import Metadata
 from elastica_cli.files.images.picture import Layout
-from elastica_cli.files.images.samples.geometry import Voxel, micrometres, places_along
+from elastica_cli.files.images.samples.geometry import micrometres, places_along
 from elastica_cli.files.images.samples.hyperstack import layout_of_axes
-from elastica_cli.restore.observation import Place
+from elastica_cli.image.geometry import Place, Voxel
 
 # Which planes are the channels of one page, where each plane lies, and the size of a voxel.
 Arrangement = tuple[Layout | None, tuple[Place, ...] | None, Voxel | None]

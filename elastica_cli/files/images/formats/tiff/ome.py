@@ -11,9 +11,9 @@ from xml.parsers.expat import ExpatError
 
 from elastica_cli.files.images.catalogue import OutputOptions
 from elastica_cli.files.images.formats.tiff.arrangement import Arrangement
-from elastica_cli.files.images.samples.geometry import Voxel, micrometres
+from elastica_cli.files.images.samples.geometry import micrometres
+from elastica_cli.image.geometry import Place, Voxel
 from elastica_cli.limits import MAX_PAGES
-from elastica_cli.restore.observation import Place
 
 _TYPES = {"float32": "float", "float64": "double"}
 _DAMAGED = (ExpatError, ValueError, LookupError, AttributeError, ZeroDivisionError)

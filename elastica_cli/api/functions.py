@@ -11,35 +11,29 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Unpack
+from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from elastica_cli.arrays import Argument
+from elastica_cli.api.arrays import Argument
+from elastica_cli.api.keywords import showing_settings
+from elastica_cli.api.stacks import restore_stack
 from elastica_cli.errors import SettingsError
 from elastica_cli.experiments.add_noise import degrade
 from elastica_cli.experiments.energy import evaluate
 from elastica_cli.files.kernels import kernel_to_use, load_kernel
 from elastica_cli.files.presets import find_preset, read_preset
-from elastica_cli.keywords import (
-    DeblurringKeywords,
-    DenoisingKeywords,
-    EnergyKeywords,
-    SolvingKeywords,
-    showing,
-)
 from elastica_cli.model.energy import Energy
 from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, Degradation, blurring
 from elastica_cli.restore.execution import Execution, available_cores
 from elastica_cli.restore.pipeline import restore
 from elastica_cli.restore.result import Result
-from elastica_cli.settings import BLUR_KEYS, Settings, is_auto_kernel, parse_number
-from elastica_cli.stacks import restore_stack
+from elastica_cli.settings import Settings, is_auto_kernel, parse_number
 
 Kernel = str | PathLike | ArrayLike
 
 
-@showing(DenoisingKeywords)
+@showing_settings
 def denoise(
     image: ArrayLike,
     *,
@@ -49,7 +43,7 @@ def denoise(
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Unpack[DenoisingKeywords],
+    **settings: Any,
 ) -> Result:
     """Remove noise. With no settings, the noise is measured and the weights follow from it.
 
@@ -63,11 +57,11 @@ def denoise(
 
     >>> clean = denoise(noisy, refine=True).image
     """
-    chosen = _without_kernel("denoise", _settings(preset, settings))
+    chosen = _settings(preset, settings)
     return _restore(image, mask, channel_axis, axes, chosen, NOISE, tile, jobs)
 
 
-@showing(DeblurringKeywords)
+@showing_settings
 def deblur(
     image: ArrayLike,
     kernel: Kernel | None = None,
@@ -78,12 +72,12 @@ def deblur(
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Unpack[DeblurringKeywords],
+    **settings: Any,
 ) -> Result:
     """Undo a blur. `kernel` is an array, a file, a shape such as "motion:15,30", or "auto".
 
     Without one it is the preset's, or else estimated from the image. The result has the `kernel`
-    that was used. A 3-D kernel is a point spread for a stack, whose `axes` must be named. The other
+    that was used. A 3-D kernel is the PSF of a stack, whose `axes` must be named. The other
     arguments are those of `denoise`.
 
     >>> sharp = deblur(shaken).image
@@ -98,7 +92,7 @@ def deblur(
     return _restore(image, mask, channel_axis, axes, chosen, degradation, tile, jobs)
 
 
-@showing(SolvingKeywords)
+@showing_settings
 def inpaint(
     image: ArrayLike,
     mask: ArrayLike | None = None,
@@ -108,7 +102,7 @@ def inpaint(
     preset: str | PathLike | None = None,
     tile: int | None = None,
     jobs: int | None = None,
-    **settings: Unpack[SolvingKeywords],
+    **settings: Any,
 ) -> Result:
     """Fill in the samples at which `mask` is not 0, and return all others exactly.
 
@@ -117,7 +111,7 @@ def inpaint(
 
     >>> whole = inpaint(scratched, scratches).image
     """
-    chosen = _without_kernel("inpaint", _settings(preset, settings))
+    chosen = _settings(preset, settings)
     return _restore(image, mask, channel_axis, axes, chosen, GAPS, tile, jobs)
 
 
@@ -147,7 +141,7 @@ def add_noise(
     return argument.like_input(noisy)
 
 
-@showing(EnergyKeywords)
+@showing_settings
 def energy(
     image: ArrayLike,
     observed: ArrayLike | None = None,
@@ -156,7 +150,7 @@ def energy(
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     preset: str | PathLike | None = None,
-    **settings: Unpack[EnergyKeywords],
+    **settings: Any,
 ) -> Energy:
     """The sums `area`, `elastica`, `fidelity` and `total`. Unnamed weights are the paper's.
 
@@ -182,6 +176,7 @@ def _restore(
     tile: int | None,
     jobs: int | None,
 ) -> Result:
+    settings.check_task(degradation.name)
     execution = _execution(tile, jobs)
     if axes is None:
         argument = Argument.of(image, channel_axis, mask, inverted=bool(settings.invert_mask))
@@ -191,15 +186,10 @@ def _restore(
         result = restore_stack(image, mask, axes, settings, degradation, execution)
     else:
         raise SettingsError("channel_axis: axes names the channels too, as C; drop one of the two")
-    for warning in result.warnings:
+    advice = result.advice and result.advice.replace("--pages joint", 'pages="joint"')
+    for warning in filter(None, (*result.warnings, advice)):
         warnings.warn(warning, stacklevel=3)
     return result
-
-
-def _without_kernel(function: str, settings: Settings) -> Settings:
-    for key in sorted(settings.named().keys() & BLUR_KEYS):
-        raise SettingsError(f"{key}: {function} takes none; use deblur")
-    return settings
 
 
 def _settings(preset: str | PathLike | None, keywords: Mapping[str, Any]) -> Settings:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.image.observation import Observation, checked_mask
+from elastica_cli.image.source import checked_samples
 from elastica_cli.model.samples import to_fractions
-from elastica_cli.restore.observation import Observation, checked_mask
-from elastica_cli.restore.source import checked_samples
 
 # Modes whose bands are not measurements, and what they become. Lower case is premultiplied.
 _PLAIN_MODES = {"P": "RGB", "PA": "RGBA", "RGBa": "RGBA", "La": "LA"}

@@ -1,4 +1,4 @@
-"""The input of a restoration: checked once, and read as floats a window at a time."""
+"""The samples of a page: checked once, and read as floats a window at a time."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Source:
     # C×H×W, or 1×H×W for whole pixels: the samples that carry no data.
     missing: NDArray | None = None
     # The image without gaps, at its size or half of it, from which the missing samples start.
-    backdrop: NDArray | None = None
+    guess: NDArray | None = None
     # If edges are to be carried across wide gaps: the deviation of the known samples.
     bridge_contrast: float | None = None
 
@@ -133,7 +133,7 @@ class Source:
     ) -> NDArray:
         """Planes of fractions, in which each hidden pixel repeats the nearest visible one.
 
-        Missing samples show the backdrop, or else 0.
+        Missing samples show the guess, or else 0.
         """
         window = self.planes[:, rows][:, :, columns]
         chosen = np.arange(len(window))[channels]
@@ -142,10 +142,10 @@ class Source:
             np.divide(window[channel], full_scale(window.dtype), out=plane, dtype=dtype)
         if (known := self.known(rows, columns, channels)) is not None and not known.all():
             guess: NDArray | float = 0
-            if self.backdrop is not None and self.backdrop.shape[1:] == self.shape:
-                guess = self.backdrop[:, rows][:, :, columns][channels]
-            elif self.backdrop is not None:
-                guess = enlarged_window(self.backdrop, self.shape, rows, columns)[channels]
+            if self.guess is not None and self.guess.shape[1:] == self.shape:
+                guess = self.guess[:, rows][:, :, columns][channels]
+            elif self.guess is not None:
+                guess = enlarged_window(self.guess, self.shape, rows, columns)[channels]
             np.copyto(planes, guess, where=~known)
             if self.bridge_contrast:
                 planes = bridged(planes, np.asarray(~known.any(axis=0)), self.bridge_contrast)

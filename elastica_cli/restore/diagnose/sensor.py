@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from elastica_cli.image.geometry import Sensor
+from elastica_cli.image.observation import Observation
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis, Questions, diagnose
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm
-from elastica_cli.restore.observation import Observation, Sensor
 
 
 def diagnose_mosaic(observation: Observation, sensor: Sensor, kind: str) -> Diagnosis:

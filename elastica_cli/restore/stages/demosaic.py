@@ -1,6 +1,6 @@
 """The stages that turn a mosaic into three planes with gaps, and finish the solve's work.
 
-In between, the noise is even at every tone, and the colours are scaled so that grey is grey.
+In between, the variance is stabilised, and the colours are scaled so that grey is grey.
 """
 
 from __future__ import annotations
@@ -17,12 +17,13 @@ from elastica_cli.filters.colour_pattern import interpolated, local_means, stuck
 from elastica_cli.filters.curves import Curve
 from elastica_cli.filters.patch_groups import GroupFilter
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
+from elastica_cli.image.source import Source
 from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.restore.chunks.chunk import Chunk
+from elastica_cli.restore.chunks.grid import Tile, planar, whole
 from elastica_cli.restore.execution import Execution
-from elastica_cli.restore.source import Source
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER
-from elastica_cli.restore.stages.stage import Piece, Stage
-from elastica_cli.restore.tiles.grid import Tile, whole
+from elastica_cli.restore.stages.stage import Stage
 
 # A sample is clipped from this share of white on.
 _CLIPPED = 0.995
@@ -39,19 +40,20 @@ class Spread(Stage):
     balance: NDArray
     sigma: float
     drops_stuck_sites: bool
-    reach, routines = 4, ("curve", "smooth", "weighted")
+    halo = planar(4)
+    routines = ("curve", "smooth", "weighted")
 
     def prepare(self, source: Source, execution: Execution) -> Source:
         return Source(np.broadcast_to(source.planes, (3, *source.shape)), 3)
 
-    def apply(self, piece: Piece) -> None:
-        mosaic, sites = self.curve(piece.samples[0]), sites_of(self.pattern, piece.tile)
+    def apply(self, chunk: Chunk) -> None:
+        mosaic, sites = self.curve(chunk.samples[0]), sites_of(self.pattern, chunk.tile)
         if self.drops_stuck_sites:
             rows, columns = stuck_sites(mosaic, sites, self.sigma)
             sites[:, rows, columns] = 0
         balance = self.balance[:, None, None]
         observed, weights = interpolated(balance * mosaic, sites), sites / balance**DENOISING_POWER
-        piece.problem = replace(piece.problem, observed=observed, weights=weights)
+        chunk.problem = replace(chunk.problem, observed=observed, weights=weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,9 @@ class RefineMosaic(Stage):
     # The deviation of what is to be filtered out: the noise, or the error of demosaicing.
     sigma: float
     strength: float
-    reach, alignment, cost = SEARCH, 4, 3.0
+    halo = planar(SEARCH)
+    alignment = 4
+    cost = 3.0
     routines = ("cosines", "matches", "groups")
 
     @cached_property
@@ -77,8 +81,8 @@ class RefineMosaic(Stage):
             powers.append(np.abs(np.fft.rfft2(response)) ** 2)
         return self.strength * np.maximum(np.mean(powers, axis=0), 1e-3)
 
-    def apply(self, piece: Piece) -> None:
-        problem, workers, density = piece.problem, piece.workers, self._density
+    def apply(self, chunk: Chunk) -> None:
+        problem, workers, density = chunk.problem, chunk.workers, self._density
         assert problem.weights is not None
         sites, covariances = (problem.weights > 0).astype(np.float32), block_covariances(density)
         axes, sigma = opponent_axes(3), self.sigma
@@ -87,13 +91,13 @@ class RefineMosaic(Stage):
             left = problem.observed - mix_channels(axes.T * sigma, guide)
             return guide + mix_channels(axes / sigma, interpolated(left, sites))
 
-        guide = mix_channels(axes / sigma, piece.scene)
+        guide = mix_channels(axes / sigma, chunk.scene)
         guide = filter_blocks(noisy(guide), guide, covariances, workers)
         guide = corrected_at_coarse_scales(noisy(guide), guide, density, None, workers)
         guide = guide.astype(np.float32, copy=False)
         for _ in range(2):
             guide = _GROUPS(noisy(guide), guide, covariances, workers)
-        piece.scene = mix_channels(axes.T * sigma, guide)
+        chunk.scene = mix_channels(axes.T * sigma, guide)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +108,13 @@ class Gather(Stage):
     curve: Curve
     keeps_samples: bool
 
-    def apply(self, piece: Piece) -> None:
-        scene = self.curve(piece.scene / self.spread.balance[:, None, None])
-        sites = sites_of(self.spread.pattern, piece.tile)
-        if (is_clipped := piece.samples[0] >= _CLIPPED).any():
+    def apply(self, chunk: Chunk) -> None:
+        scene = self.curve(chunk.scene / self.spread.balance[:, None, None])
+        sites = sites_of(self.spread.pattern, chunk.tile)
+        if (is_clipped := chunk.samples[0] >= _CLIPPED).any():
             share = local_means(is_clipped.astype(np.float32), sites)
             scene += (4 * share - 2).clip(0, 1) * (1 - scene)
-        piece.scene = np.where(sites > 0, piece.samples, scene) if self.keeps_samples else scene
+        chunk.scene = np.where(sites > 0, chunk.samples, scene) if self.keeps_samples else scene
 
 
 def sites_of(pattern: NDArray, tile: Tile) -> NDArray:

@@ -1,35 +1,16 @@
-"""An image to restore, with what its file and its user say about it."""
+"""One page of an image, with what its file and its user say about it."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError
+from elastica_cli.image.source import Source, checked_samples, not_finite
 from elastica_cli.model.samples import size_in_words
-from elastica_cli.restore.source import Source, checked_samples, not_finite
-
-
-class Sensor(NamedTuple):
-    """A camera's colour filters: one period of them, with 0, 1 and 2 for red, green and blue."""
-
-    pattern: NDArray
-    # The factors that make grey grey, and the sample that means no light, as a fraction.
-    gains: NDArray
-    black: float
-
-
-class Place(NamedTuple):
-    """Where a page lies in its file: its depth, its time, and whatever else tells it apart."""
-
-    z: int
-    t: int
-    series: Hashable = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +31,8 @@ class Observation:
     white: int | None = None
     # H×W, in its own type.
     alpha: NDArray | None = None
+    # Some of `no_data` is padding that was found in the samples.
+    is_padded: bool = False
 
     @classmethod
     def of(cls, image: ArrayLike | Observation) -> Observation:
@@ -76,10 +59,13 @@ class Observation:
         if self.mask is None or not (filled := checked_mask(self.mask, self.samples.shape)).any():
             return None, absent
         absent = None if absent is None else absent & ~filled
-        hidden = None if self.visible is None else ~self.visible
-        if (unknown := union(union(filled, absent), hidden)) is not None and unknown.all():
-            raise ImageError("the gaps cover everything that has data, so nothing can fill them")
         return filled, absent if absent is not None and absent.any() else None
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it is to be filled in, and has no sample to fill it from."""
+        missing = None if self.gaps[0] is None else self.source.missing
+        return missing is not None and bool(missing.all())
 
 
 def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> NDArray:

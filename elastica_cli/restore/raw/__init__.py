@@ -1,1 +1,0 @@
-"""A camera's mosaic, denoised and demosaiced in one solve: its diagnosis, plan and stages."""
