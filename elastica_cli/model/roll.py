@@ -16,16 +16,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from elastica_cli.model.blur import Blur, check_kernel_fits, kernel_margins
+from elastica_cli.errors import SettingsError
+from elastica_cli.limits import MAX_KERNEL_SIDE
+from elastica_cli.model.blur import Blur, check_kernel_fits
 from elastica_cli.model.differences import Spectral
-from elastica_cli.model.kernels import check_kernel_side
 from elastica_cli.model.operators import Operator
 
-# From one cell to the next a kernel's weights move by this many pixels, as a root mean square,
-# unless the cells would be too many or too small for the kernel.
-_STEP, _MOST_CELLS, _LEAST_CELL, _CELL_PER_KERNEL = 0.3, 7, 64, 1.7
-# Neighbouring cells are blended over twice this many pixels.
-_RAMP = 12
+_STEP = 0.3  # pixels, rms, that a kernel's weights move from one cell to the next
+# Each cell is solved with a border as wide as its kernel, so small ones are mostly border.
+_MOST_CELLS = 7  # along the frame's longer side
+_LEAST_CELL = 64  # pixels
+_CELL_PER_KERNEL = 1.7  # a cell's least side over the kernel's
+_MOST_RIM = 1 / 3  # of a cell's side, which about doubles the work
+_RAMP = 12  # pixels each side of an edge, over which neighbouring cells are blended
 
 Window = tuple[slice, slice]
 
@@ -61,9 +64,17 @@ class Roll(NamedTuple):
 
     def rim_for(self, kernel: NDArray, frame: tuple[int, ...]) -> int:
         """The room that the kernel needs anywhere in the frame."""
-        farthest = max(np.abs(self.moves(kernel, frame, at)).max() for at in ((0, 0), frame))
-        check_kernel_side(max(kernel.shape) + 2 * farthest)
-        return math.ceil(farthest) + 1
+        return math.ceil(self._farthest(kernel, frame)) + 1
+
+    def suits(self, kernel: NDArray, frame: tuple[int, ...]) -> bool:
+        """Whether the kernel fits the frame, and nowhere grows so far that the solve crawls."""
+        most = max(*kernel.shape, _MOST_RIM * _least_cell(kernel, frame))
+        room = np.subtract(np.minimum(frame, MAX_KERNEL_SIDE), kernel.shape).min() // 2
+        return bool(self._farthest(kernel, frame) <= min(most, room - 1))
+
+    def _farthest(self, kernel: NDArray, frame: tuple[int, ...]) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.abs([self.moves(kernel, frame, at) for at in ((0, 0), frame)]).max()
 
 
 class Cell(NamedTuple):
@@ -82,17 +93,21 @@ class RollingBlur(Operator):
     """
 
     def __init__(self, kernel: NDArray, roll: Roll, frame: tuple[int, int]) -> None:
+        check_kernel_fits(kernel, frame)
+        if not roll.suits(kernel, frame):
+            raise SettingsError(
+                "--roll stretches the kernel too far for this picture; X and Y are fractions of "
+                "the frame, and RIGHT and DOWN are degrees per pixel, such as 0.5,0.5,0.02,0"
+            )
         self.kernel, self._roll, self._frame = kernel, roll, frame
         self._rim = roll.rim_for(kernel, frame)
         self._typical = Blur(np.pad(kernel, self._rim))
         self.gain, self.spread = self._typical.gain, self._typical.spread
-        self.margins, self.reach = kernel_margins(self._typical.kernel), self._typical.reach
-        per_pixel = roll.moves(kernel, frame, np.multiply(frame, (roll.y, roll.x)) + np.eye(2)[0])[
-            1
-        ]
+        self.margins, self.reach = self._typical.margins, self._typical.reach
+        below_pivot = np.multiply(frame, (roll.y, roll.x)) + np.eye(2)[0]
+        _, per_pixel = roll.moves(kernel, frame, below_pivot)
         rate = math.sqrt(np.average(per_pixel**2, weights=np.abs(kernel[kernel != 0])))
-        side = max(_LEAST_CELL, _CELL_PER_KERNEL * max(kernel.shape), max(frame) / _MOST_CELLS)
-        side = max(side, _STEP / (rate + 1e-12))
+        side = max(_least_cell(kernel, frame), _STEP / (rate + 1e-12))
         self._edges = [np.linspace(0, n, max(round(n / side), 1) + 1).round() for n in frame]
         self._origin, self._shape = (0, 0), frame
 
@@ -102,7 +117,6 @@ class RollingBlur(Operator):
         return placed
 
     def for_window(self, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> RollingBlur:
-        check_kernel_fits(self._typical.kernel, self._frame)
         sized = RollingBlur(self.kernel.astype(dtype), self._roll, self._frame).at(*self._origin)
         sized._shape = shape[-2], shape[-1]
         return sized
@@ -160,8 +174,14 @@ class RollingBlur(Operator):
     def _spans(self, axis: int, overlap: int) -> Iterator[tuple[float, slice, slice, NDArray]]:
         """Along one axis, each cell's middle, its lines, those of its scene, and their shares."""
         edges, size, margins = self._edges[axis], self._shape[axis], self.margins[axis]
-        lines = self._origin[axis] + np.arange(size) + 0.5
+        first = self._origin[axis]
+        lines = first + np.arange(size) + 0.5
         passed = ((lines - edges[:, None] + _RAMP) / (2 * _RAMP)).clip(0, 1)
+        # A tile's halo is thrown away, so the cells next to it serve for it too.
+        if first > 0:
+            passed[edges < first + self.reach] = 1
+        if first + size < self._frame[axis]:
+            passed[edges > first + size - self.reach] = 0
         passed[0], passed[-1] = 1, 0
         middles = (edges[:-1] + edges[1:]) / 2
         for middle, share in zip(middles, passed[:-1] - passed[1:], strict=True):
@@ -169,3 +189,7 @@ class RollingBlur(Operator):
                 start, stop = max(own[0] - overlap, 0), min(own[-1] + 1 + overlap, size)
                 seen = slice(start, stop + sum(margins))
                 yield middle, slice(start, stop), seen, np.pad(share, margins, "edge")[seen]
+
+
+def _least_cell(kernel: NDArray, frame: tuple[int, ...]) -> float:
+    return max(_LEAST_CELL, _CELL_PER_KERNEL * max(kernel.shape), max(frame) / _MOST_CELLS)

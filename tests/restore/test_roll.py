@@ -11,7 +11,9 @@ from elastica_cli.model.kernels import kernel_of_shape
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.roll import Roll, RollingBlur
 from elastica_cli.restore.diagnose import blur
+from elastica_cli.restore.diagnose.blur import estimate
 from elastica_cli.restore.diagnose.blur.region import region_of
+from elastica_cli.restore.diagnose.blur.trust import Hypothesis
 from elastica_cli.restore.diagnose.blur.turning import roll_of
 from elastica_cli.solvers.threads import Workers
 
@@ -82,7 +84,47 @@ def test_an_even_blur_gets_no_roll():
     assert roll_of(region, KERNEL.astype("f"), np.divide(FRAME, 2), Workers()) is None
 
 
-@pytest.mark.parametrize("roll", ["1,2,3", "sideways", "auto", "0.5,0.5,1e6,0"])
+def test_a_tile_pays_for_no_cell_that_lies_only_in_its_halo(random):
+    operator = RollingBlur(KERNEL, ROLL, FRAME)
+    halo, core = operator.reach, np.s_[:, 96:160, 160:224]
+    side = 64 + 2 * halo
+    tile = operator.at(96 - halo, 160 - halo).for_window((side, side), "reflect", float)
+    cells = []
+
+    def count(cell, window):
+        cells.append(window)
+        return cell.extend(np.ones((1, side, side))[:, *window])
+
+    assert np.allclose(tile.blended(count), 1)
+    # The core lies on the corner of four cells, and the window touches twelve more.
+    assert len(cells) == 4
+    scene = random.random((1, *operator.scene_shape(FRAME)))
+    height, width = tile.scene_shape((side, side))
+    blurred = tile.apply(scene[:, 96 - halo :, 160 - halo :][:, :height, :width])
+    assert np.allclose(blurred[:, halo:-halo, halo:-halo], rolling().apply(scene)[core])
+
+
+@pytest.mark.parametrize("roll", ["5,5,0.13,0", "50,50,0.05,0", "0.5,0.5,3,0", "1e300,0,1e300,0"])
+def test_a_roll_that_stretches_the_kernel_far_is_refused(roll):
+    with pytest.raises(SettingsError, match="--roll stretches"):
+        deblur(shapes(), KERNEL, roll=roll)
+
+
+def test_a_pivot_outside_the_frame_is_taken_while_the_kernel_stays_small():
+    assert np.max(rolling(Roll(1.5, -0.5, 0.05, 0)).margins) < KERNEL.shape[1]
+
+
+def test_an_estimate_gives_no_roll_that_would_be_refused(monkeypatch):
+    shaken = ndimage.convolve(shapes(), KERNEL)[..., None]
+    found = [Hypothesis("shake", KERNEL.astype("f"), np.divide(FRAME, 2))]
+    monkeypatch.setattr(estimate, "hypotheses", lambda *_: found)
+    monkeypatch.setattr(estimate, "roll_of", lambda *_: ROLL._replace(per_right=3))
+    monkeypatch.setattr(estimate, "sharpest_part", lambda *_: 0)
+    result = estimate.estimate_kernel(shaken, workers=Workers())
+    assert (result.kind, result.roll) == ("shake", None)
+
+
+@pytest.mark.parametrize("roll", ["1,2,3", "sideways", "auto"])
 def test_a_bad_roll_is_refused(roll):
-    with pytest.raises(SettingsError, match=r"roll|limit"):
+    with pytest.raises(SettingsError, match="roll"):
         deblur(np.eye(64), KERNEL, roll=roll)

@@ -152,13 +152,14 @@ def _judged(
             is_sure = confidence >= _CONFIDENT and hypothesis is best[0] and not hypothesis.is_cut
             is_sure &= not (hypothesis.kind == "softness" and is_disputed)
             error = trust.error_of(hypothesis, region) / confidence
+            kernel = normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1))
             return KernelEstimate(
-                normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1)),
+                kernel,
                 "confident" if is_sure else "doubtful",
                 error,
                 hypothesis.kind,
                 significant(confidence),
-                roll,
+                roll if roll and roll.suits(kernel, region.plane.shape) else None,
             )
     is_cut_off = {each.is_cut for each in found if each.kind == "shake"} == {True}
     is_sharp = has_sharp_part and not is_cut_off
