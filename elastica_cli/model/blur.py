@@ -61,7 +61,7 @@ class Blur(Operator):
     ) -> None:
         self.kernel = kernel
         self.gain = float(np.abs(kernel).sum())
-        self.reach = 2 * max(kernel.shape)
+        self.halo = 2 * max(kernel.shape)
         self.spread = -math.log(np.linalg.norm(kernel))
         self.is_diagonalised = boundary == "periodic"
         self.margins = NO_MARGINS if self.is_diagonalised else kernel_margins(kernel)

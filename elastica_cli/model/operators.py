@@ -25,7 +25,7 @@ class Operator(ABC):
     # A bound on ‖A‖, and on the sum of magnitudes in any of its rows.
     gain = 1.0
     # In observed pixels: how much further than the regulariser it lets a tile's border be felt.
-    reach = 0
+    halo = 0
     # −log of the norm of a row: 0 if a point stays a point, and more the wider it is spread.
     spread = 0.0
     # Each sample is observed by itself.

@@ -103,7 +103,7 @@ class RollingBlur(Operator):
         self._rim = roll.rim_for(kernel, frame)
         self._typical = Blur(np.pad(kernel, self._rim))
         self.gain, self.spread = self._typical.gain, self._typical.spread
-        self.margins, self.reach = self._typical.margins, self._typical.reach
+        self.margins, self.halo = self._typical.margins, self._typical.halo
         below_pivot = np.multiply(frame, (roll.y, roll.x)) + np.eye(2)[0]
         _, per_pixel = roll.moves(kernel, frame, below_pivot)
         rate = math.sqrt(np.average(per_pixel**2, weights=np.abs(kernel[kernel != 0])))
@@ -179,9 +179,9 @@ class RollingBlur(Operator):
         passed = ((lines - edges[:, None] + _RAMP) / (2 * _RAMP)).clip(0, 1)
         # A tile's halo is thrown away, so the cells next to it serve for it too.
         if first > 0:
-            passed[edges < first + self.reach] = 1
+            passed[edges < first + self.halo] = 1
         if first + size < self._frame[axis]:
-            passed[edges > first + size - self.reach] = 0
+            passed[edges > first + size - self.halo] = 0
         passed[0], passed[-1] = 1, 0
         middles = (edges[:-1] + edges[1:]) / 2
         for middle, share in zip(middles, passed[:-1] - passed[1:], strict=True):

@@ -86,7 +86,7 @@ def test_an_even_blur_gets_no_roll():
 
 def test_a_tile_pays_for_no_cell_that_lies_only_in_its_halo(random):
     operator = RollingBlur(KERNEL, ROLL, FRAME)
-    halo, core = operator.reach, np.s_[:, 96:160, 160:224]
+    halo, core = operator.halo, np.s_[:, 96:160, 160:224]
     side = 64 + 2 * halo
     tile = operator.at(96 - halo, 160 - halo).for_window((side, side), "reflect", float)
     cells = []

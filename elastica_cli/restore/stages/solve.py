@@ -54,7 +54,7 @@ class Solve(Stage):
 
     @property
     def reach(self) -> int:  # type: ignore[override]
-        further = self.operator.reach
+        further = self.operator.halo
         # A close start's few steps carry nothing further than the blur does.
         further = max(further - _REACH, further // 2) if self.starts_close else further
         return _REACH + further + self.alignment * bool(self.pyramid)
