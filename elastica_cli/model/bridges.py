@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from elastica_cli.model.resampling import enlarged, halved
 
 # The furthest that a line is followed from a pixel, each way.
-BRIDGE_REACH = 40
+BRIDGE_HALO = 40
 _DIRECTIONS, _STRIDES = 32, 12
 # Gaps whose pixels all lie this near to data need no bridges.
 _NARROW = 2.5
@@ -47,7 +47,7 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
         return planes
     depth = ndimage.distance_transform_edt(missing).astype(np.float32)
     wide = ndimage.maximum_filter(depth, 7) > _NARROW
-    reach = sum(missing.shape) if far else BRIDGE_REACH
+    reach = sum(missing.shape) if far else BRIDGE_HALO
     pixels = np.array(np.nonzero(wide & missing & (depth < reach / 2)))
     if not pixels.size:
         return planes

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.model.bridges import BRIDGE_REACH, bridge_in_place
+from elastica_cli.model.bridges import BRIDGE_HALO, bridge_in_place
 from elastica_cli.model.samples import bands, significant, to_fractions
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.observation import Observation, union
@@ -30,7 +30,7 @@ class StartGaps(Stage):
     bridge_contrast: float | None
     # They are carried across gaps of any width, and not only those that a tile can see across.
     bridges_far: bool = False
-    reach = BRIDGE_REACH // 2
+    reach = BRIDGE_HALO // 2
 
     def prepare(self, source: Source, execution: Execution) -> Source:
         backdrop = self._filled(source.half, replace(execution, on_progress=None, tile=None))
