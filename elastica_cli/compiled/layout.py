@@ -26,7 +26,7 @@ CHANNEL_ROWS = 5 * 2
 # How many sums the sweep gives for each row.
 ROW_SUMS = 5
 # How far the blur of the denoising start reaches.
-START_REACH = 6
+START_HALO = 6
 # The scratch that ADMM's shrinkage needs for each pixel of a row.
 SHRINKAGE_ENTRIES = 7
 

@@ -13,13 +13,13 @@ def run(
     step: int,
     room: tuple[int, int],
     taps: Floats,
-    reach: int,
+    halo: int,
     result: Floats,
     to: int,
 ) -> None:
     """Four lanes at once, with neighbours `step` apart. There is `room` for so many each way."""
     a = b = c = d = splat(0)
-    for i in range(reach + 1):
+    for i in range(halo + 1):
         tap, back, on = splat(taps[i]), at - min(i, room[0]) * step, at + min(i, room[1]) * step
         a += tap * (load(source, back) + load(source, on))
         b += tap * (load(source, back + LANES) + load(source, on + LANES))
@@ -32,15 +32,15 @@ def run(
 
 
 def smooth(
-    plane: Floats, result: Floats, taps: Floats, line: Floats, reach: int, height: int, width: int
+    plane: Floats, result: Floats, taps: Floats, line: Floats, halo: int, height: int, width: int
 ) -> None:
-    """`taps` runs from half the middle one on. A row is a run at least, and `line` 2·reach more."""
+    """`taps` runs from half the middle one on. A row is a run at least, and `line` 2·halo more."""
     for y in range(height):
         for start in range(0, width, SMOOTHED_RUN):
             x = min(start, width - SMOOTHED_RUN)
-            run(plane, y * width + x, width, (y, height - 1 - y), taps, reach, line, reach + x)
-        for i in range(reach):
-            line[i], line[reach + width + i] = line[reach], line[reach + width - 1]
+            run(plane, y * width + x, width, (y, height - 1 - y), taps, halo, line, halo + x)
+        for i in range(halo):
+            line[i], line[halo + width + i] = line[halo], line[halo + width - 1]
         for start in range(0, width, SMOOTHED_RUN):
             x = min(start, width - SMOOTHED_RUN)
-            run(line, reach + x, 1, (reach, reach), taps, reach, result, y * width + x)
+            run(line, halo + x, 1, (halo, halo), taps, halo, result, y * width + x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from elastica_cli.compiled.lanes import Floats, Integers, Lanes, inlined, larger, load, store
-from elastica_cli.compiled.layout import LANES, START_REACH
+from elastica_cli.compiled.layout import LANES, START_HALO
 
 
 @inlined
@@ -17,26 +17,26 @@ def blur_row(
     columns: Integers,
     taps: Floats,
     tap: int,
-    reach: int,
+    halo: int,
     line: Floats,
 ) -> None:
     """Blur down the columns into `line`, and continue it past both ends."""
     for x in range(LANES, LANES + width, LANES):
-        total = taps[tap] * load(plane, at + rows[START_REACH + y] * stride + x)
-        for i in range(1, reach + 1):
-            above, below = rows[START_REACH + y - i], rows[START_REACH + y + i]
+        total = taps[tap] * load(plane, at + rows[START_HALO + y] * stride + x)
+        for i in range(1, halo + 1):
+            above, below = rows[START_HALO + y - i], rows[START_HALO + y + i]
             pair = load(plane, at + above * stride + x) + load(plane, at + below * stride + x)
             total += taps[tap + i] * pair
         store(line, x, total)
-    for i in range(reach):
-        line[LANES - 1 - i] = line[LANES + columns[START_REACH - 1 - i]]
-        line[LANES + width + i] = line[LANES + columns[START_REACH + width + i]]
+    for i in range(halo):
+        line[LANES - 1 - i] = line[LANES + columns[START_HALO - 1 - i]]
+        line[LANES + width + i] = line[LANES + columns[START_HALO + width + i]]
 
 
 @inlined
-def blur_along(line: Floats, x: int, taps: Floats, tap: int, reach: int) -> Lanes:
+def blur_along(line: Floats, x: int, taps: Floats, tap: int, halo: int) -> Lanes:
     total = taps[tap] * load(line, x)
-    for i in range(1, reach + 1):
+    for i in range(1, halo + 1):
         total += taps[tap + i] * (load(line, x - i) + load(line, x + i))
     return total
 
@@ -57,20 +57,20 @@ def start(
 ) -> None:
     """Blur one plane of a canvas, then give back its detail where that rises above `threshold`.
 
-    `at` is the index of the plane's first row. `rows` and `columns` map positions from −START_REACH
+    `at` is the index of the plane's first row. `rows` and `columns` map positions from −START_HALO
     on to those within the image. `taps` has half of the blur, then half of the detail's window.
     """
     for y in range(height):
-        blur_row(observed, at, rows, y, stride, width, columns, taps, 0, START_REACH, line)
+        blur_row(observed, at, rows, y, stride, width, columns, taps, 0, START_HALO, line)
         for x in range(LANES, LANES + width, LANES):
             i = at + y * stride + x
-            detail = load(observed, i) - blur_along(line, x, taps, 0, START_REACH)
+            detail = load(observed, i) - blur_along(line, x, taps, 0, START_HALO)
             store(result, i, detail)
             store(squares, i, detail * detail)
-    window, reach = START_REACH + 1, START_REACH // 2
+    window, halo = START_HALO + 1, START_HALO // 2
     for y in range(height):
-        blur_row(squares, at, rows, y, stride, width, columns, taps, window, reach, line)
+        blur_row(squares, at, rows, y, stride, width, columns, taps, window, halo, line)
         for x in range(LANES, LANES + width, LANES):
             i = at + y * stride + x
-            removed = threshold / larger(blur_along(line, x, taps, window, reach), threshold)
+            removed = threshold / larger(blur_along(line, x, taps, window, halo), threshold)
             store(result, i, load(observed, i) - removed * removed * load(result, i))

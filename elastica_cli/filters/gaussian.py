@@ -15,15 +15,15 @@ def smoothed(plane: NDArray, deviation: float) -> NDArray:
     if width < SMOOTHED_RUN:
         wider = np.pad(plane, ((0, 0), (0, SMOOTHED_RUN - width)), "edge")
         return smoothed(wider, deviation)[:, :width]
-    reach, result = round(3 * deviation), np.empty(plane.shape, np.float32)
-    taps = np.exp(-((np.arange(reach + 1) / deviation) ** 2) / 2)
+    halo, result = round(3 * deviation), np.empty(plane.shape, np.float32)
+    taps = np.exp(-((np.arange(halo + 1) / deviation) ** 2) / 2)
     taps[0] /= 2
     load_routine("smooth")(
         plane=np.ascontiguousarray(plane),
         result=result,
         taps=(taps / (2 * taps.sum())).astype(np.float32),
-        line=np.empty(width + 2 * reach, np.float32),
-        reach=reach,
+        line=np.empty(width + 2 * halo, np.float32),
+        halo=halo,
         height=height,
         width=width,
     )

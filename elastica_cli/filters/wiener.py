@@ -38,9 +38,9 @@ def filter_blocks(
 ) -> NDArray:
     """Shrink the cosine coefficients of overlapping blocks."""
     _, height, width = noisy.shape
-    reach = COSINE_SIDE - 1
-    stride = whole_lanes(width + reach) + LANES
-    padding = ((0, 0), (reach, reach), (reach, stride - width - reach))
+    halo = COSINE_SIDE - 1
+    stride = whole_lanes(width + halo) + LANES
+    padding = ((0, 0), (halo, halo), (halo, stride - width - halo))
     noisy, guide = (np.pad(planes, padding, "symmetric") for planes in (noisy, guide))
     local = np.ones_like(noisy[0]) if levels is None else np.pad(levels, padding, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
@@ -62,13 +62,13 @@ def filter_blocks(
                 block=aligned_zeros(2 * COSINE_SIDE, LANES),
                 chunk=aligned_zeros(COSINE_SIDE**2 + 1, LANES + COSINE_CHUNK),
                 top=top,
-                bottom=min(top + BAND, height + reach),
+                bottom=min(top + BAND, height + halo),
                 stride=stride,
             )
 
     for first in (0, BAND):
-        workers.map(filter_band, range(first, height + reach, 2 * BAND))
-    frame = (..., slice(reach, reach + height), slice(reach, reach + width))
+        workers.map(filter_band, range(first, height + halo, 2 * BAND))
+    frame = (..., slice(halo, halo + height), slice(halo, halo + width))
     return sums[frame] / weights[frame]
 
 

@@ -47,8 +47,8 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
         return planes
     depth = ndimage.distance_transform_edt(missing).astype(np.float32)
     wide = ndimage.maximum_filter(depth, 7) > _NARROW
-    reach = sum(missing.shape) if far else BRIDGE_HALO
-    pixels = np.array(np.nonzero(wide & missing & (depth < reach / 2)))
+    halo = sum(missing.shape) if far else BRIDGE_HALO
+    pixels = np.array(np.nonzero(wide & missing & (depth < halo / 2)))
     if not pixels.size:
         return planes
     last = np.array(missing.shape)[:, None] - 1
@@ -63,7 +63,7 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
         for _ in range(_STRIDES * (1 + far)):
             distance += depth[nearest(direction * distance)]
         place, further = nearest(direction * distance), nearest(direction * (distance + _BEYOND))
-        found = ~missing[place] & (distance <= reach)
+        found = ~missing[place] & (distance <= halo)
         return np.where(found, distance, np.inf), planes[:, *place], planes[:, *further]
 
     usual = np.median(planes[:, ~missing], axis=1, keepdims=True) if far else 0
@@ -79,7 +79,7 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
             # Two ends of a pole agree for a reason. Two points of the sky around it always do.
             rarity = np.mean((first - usual) * (second - usual), axis=0).clip(0) / deviation**2
             weight *= 1 + (rarity / mismatch / _RARE) ** 2
-        ahead, behind = np.minimum([ahead, behind], reach)
+        ahead, behind = np.minimum([ahead, behind], halo)
         total += weight * (first * behind + second * ahead) / (ahead + behind)
         weights += weight
     planes[:, *pixels] = total / weights

@@ -21,7 +21,7 @@ from elastica_cli.model.metric import Metric, mix_channels, opponent_axes, stret
 from elastica_cli.solvers.problem import Problem
 
 # How far the bound on the curvature reaches.
-_REACH = 2
+_HALO = 2
 
 
 class Ball(NamedTuple):
@@ -63,7 +63,7 @@ def plain_step(
 def curvature_bound(surface: NDArray, model: Model) -> NDArray:
     """Gershgorin's bound, with the metric frozen, for a surface in units of √α."""
     mode = "wrap" if model.boundary == "periodic" else "symmetric"
-    padded = np.pad(surface, ((0, 0), (_REACH,) * 2, (_REACH,) * 2), mode)  # type: ignore[call-overload]
+    padded = np.pad(surface, ((0, 0), (_HALO,) * 2, (_HALO,) * 2), mode)  # type: ignore[call-overload]
     bound = np.zeros(padded.shape[1:])
     for direction in model.directions:
         metric = Metric.induced(gradient(padded[:, ::direction, ::direction], "reflect"), 1.0)
@@ -80,4 +80,4 @@ def curvature_bound(surface: NDArray, model: Model) -> NDArray:
             for axis, tie in enumerate(ties)
         )
         bound += (2 * total + 4 * model.beta / model.alpha * second)[::direction, ::direction]
-    return bound[_REACH:-_REACH, _REACH:-_REACH] / len(model.directions)
+    return bound[_HALO:-_HALO, _HALO:-_HALO] / len(model.directions)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import GHOST, START_REACH, aligned_zeros
+from elastica_cli.compiled.layout import GHOST, START_HALO, aligned_zeros
 from elastica_cli.compiled.loader import load_routine
 from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import axis_weights
@@ -20,10 +20,10 @@ BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.5
 _BRIGHTNESS_THRESHOLD, _COLOUR_THRESHOLD = 1.3, 1.8
 
 
-def border_indices(size: int, reach: int, boundary: str) -> NDArray:
-    """For the positions from −reach to size + reach, those within the image that they show."""
+def border_indices(size: int, halo: int, boundary: str) -> NDArray:
+    """For the positions from −halo to size + halo, those within the image that they show."""
     mode = "wrap" if boundary == "periodic" else "symmetric"
-    return np.pad(np.arange(size, dtype=np.int32), reach, mode)  # type: ignore[call-overload]
+    return np.pad(np.arange(size, dtype=np.int32), halo, mode)  # type: ignore[call-overload]
 
 
 def detail_threshold(model: Model, axis: int) -> float:
@@ -40,15 +40,15 @@ def start_denoising(
     height = rows - 2 * GHOST
 
     def start_axis(axis: int) -> None:
-        blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_REACH)
+        blur = _half_gaussian(COLOUR_BLUR if axis else BRIGHTNESS_BLUR, START_HALO)
         load_routine("start")(
             observed=observed,
             result=result,
             squares=spare,
             line=aligned_zeros(stride),
-            rows=border_indices(height, START_REACH, model.boundary),
-            columns=border_indices(width, START_REACH, model.boundary),
-            taps=np.concatenate([blur, _half_gaussian(DETAIL_WINDOW, START_REACH // 2)]),
+            rows=border_indices(height, START_HALO, model.boundary),
+            columns=border_indices(width, START_HALO, model.boundary),
+            taps=np.concatenate([blur, _half_gaussian(DETAIL_WINDOW, START_HALO // 2)]),
             at=(axis * rows + GHOST) * stride,
             height=height,
             width=width,
@@ -66,6 +66,6 @@ def start_inverting(observed: NDArray, operator: Operator, model: Model) -> NDAr
     return operator.smooth_inverse(observed, stiffness * stretch[:, None, None])
 
 
-def _half_gaussian(deviation: float, reach: int) -> NDArray:
-    taps = np.exp(-0.5 * (np.arange(reach + 1) / deviation) ** 2)
+def _half_gaussian(deviation: float, halo: int) -> NDArray:
+    taps = np.exp(-0.5 * (np.arange(halo + 1) / deviation) ** 2)
     return (taps / (2 * taps.sum() - taps[0])).astype(np.float32)

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from elastica_cli.compiled import store
-from elastica_cli.compiled.layout import START_REACH, STRIP, new_canvas, picture_on
+from elastica_cli.compiled.layout import START_HALO, STRIP, new_canvas, picture_on
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.differences import Spectral
 from elastica_cli.model.elastica import regulariser_gradient
@@ -58,9 +58,9 @@ def test_the_start_is_a_local_wiener_estimate(shape, boundary):
     mode = "wrap" if boundary == "periodic" else "reflect"
     for axis, plane in enumerate(f):
         width = start.COLOUR_BLUR if axis else start.BRIGHTNESS_BLUR
-        detail = plane - ndimage.gaussian_filter(plane, width, mode=mode, radius=START_REACH)
+        detail = plane - ndimage.gaussian_filter(plane, width, mode=mode, radius=START_HALO)
         local = ndimage.gaussian_filter(
-            detail**2, start.DETAIL_WINDOW, mode=mode, radius=START_REACH // 2
+            detail**2, start.DETAIL_WINDOW, mode=mode, radius=START_HALO // 2
         )
         expected = (
             plane

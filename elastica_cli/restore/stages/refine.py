@@ -81,8 +81,8 @@ class Refine(Stage):
         if self.lights is not None and (lit := (scene > self.lights[:, None, None]).any(0)).any():
             from scipy.ndimage import maximum_filter
 
-            reach = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
-            np.copyto(result, scene, where=maximum_filter(lit, 2 * reach + 1))
+            halo = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
+            np.copyto(result, scene, where=maximum_filter(lit, 2 * halo + 1))
         if piece.lit is not None:
             np.copyto(result, scene, where=piece.lit)
         floor = problem.floor
