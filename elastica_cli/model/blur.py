@@ -62,7 +62,7 @@ class Blur(Operator):
         self.kernel = kernel
         self.gain = float(np.abs(kernel).sum())
         self.halo = 2 * max(kernel.shape)
-        self.spread = -math.log(np.linalg.norm(kernel))
+        self.log_width = -math.log(np.linalg.norm(kernel))
         self.is_diagonalised = boundary == "periodic"
         self.margins = NO_MARGINS if self.is_diagonalised else kernel_margins(kernel)
         self._scene_shape = self.scene_shape(shape)

@@ -27,7 +27,7 @@ class Operator(ABC):
     # In observed pixels: how much further than the regulariser it lets a tile's border be felt.
     halo = 0
     # −log of the norm of a row: 0 if a point stays a point, and more the wider it is spread.
-    spread = 0.0
+    log_width = 0.0
     # Each sample is observed by itself.
     is_pointwise = False
     # `power` is exact, and no stand-in.

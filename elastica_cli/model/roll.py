@@ -102,7 +102,7 @@ class RollingBlur(Operator):
         self.kernel, self._roll, self._frame = kernel, roll, frame
         self._rim = roll.rim_for(kernel, frame)
         self._typical = Blur(np.pad(kernel, self._rim))
-        self.gain, self.spread = self._typical.gain, self._typical.spread
+        self.gain, self.log_width = self._typical.gain, self._typical.log_width
         self.margins, self.halo = self._typical.margins, self._typical.halo
         below_pivot = np.multiply(frame, (roll.y, roll.x)) + np.eye(2)[0]
         _, per_pixel = roll.moves(kernel, frame, below_pivot)

@@ -12,7 +12,7 @@ from elastica_cli.restore.degradations import Degradation
 class Reduction(Operator):
     """Each observed sample is the mean of 2×2 pixels of the scene."""
 
-    scale, spread = 2, math.log(2)
+    scale, log_width = 2, math.log(2)
 
     def apply(self, scene):
         return halved(scene)

@@ -59,8 +59,8 @@ def test_what_it_says_of_itself(operator, boundary, random):
     assert np.allclose(operator.apply(operator.extend(np.ones(SHAPE))), 1)
     point = np.zeros((1, *SHAPE[1:]))
     point[0, 18, 20] = 1
-    assert np.linalg.norm(operator.adjoint(point)) == pytest.approx(np.exp(-operator.spread))
-    assert operator.is_pointwise == (operator.spread == 0)
+    assert np.linalg.norm(operator.adjoint(point)) == pytest.approx(np.exp(-operator.log_width))
+    assert operator.is_pointwise == (operator.log_width == 0)
     if operator.is_diagonalised:
         spectral = Spectral(u.shape, boundary)
         normal = u + operator.adjoint(operator.apply(u))

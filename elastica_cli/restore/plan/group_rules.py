@@ -71,7 +71,7 @@ class GroupRules:
     @property
     def _is_bounded(self) -> bool:
         settings = self.resolved.named
-        is_blur = self.degradation.operator.spread > 0
+        is_blur = self.degradation.operator.log_width > 0
         return settings.measures_noise and is_blur and settings.solver != "splitting"
 
     def _own(self, facts: NDArray | None) -> NDArray:

@@ -91,7 +91,7 @@ def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
         broad,
         min(typical, 2) ** 2,
     )
-    return np.array([1, typical, mean, *colour, degradation.operator.spread, *rest, colourless])
+    return np.array([1, typical, mean, *colour, degradation.operator.log_width, *rest, colourless])
 
 
 def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degradation) -> Choice:
@@ -104,8 +104,8 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
         tolerance *= np.interp(typical, *_LOOSER_IN_TEXTURE)
     tolerance *= math.sqrt(noise.variance * len(noise.spectrum) / channels)
     logarithms = bounded(coefficients @ values)
-    if degradation.operator.spread > 0 and "alpha" in REGULARISERS[name].parameters:
-        logarithms = _without_ripples(logarithms, noise, degradation.operator.spread)
+    if degradation.operator.log_width > 0 and "alpha" in REGULARISERS[name].parameters:
+        logarithms = _without_ripples(logarithms, noise, degradation.operator.log_width)
     weights = weights_from(logarithms, name, noise)
     if degradation.operator.is_pointwise and not noise.is_present:
         # Nothing is to be gained by solving for a change that no file could hold.
@@ -114,7 +114,7 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
         tolerance *= pyramid_tolerance(typical, values[FEATURES.index("mean_detail")])
     if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
         tolerance *= _GUIDE_TOLERANCE
-    if degradation.operator.spread > 0 and settings.measures_noise:
+    if degradation.operator.log_width > 0 and settings.measures_noise:
         tolerance *= _CLOSE_START_TOLERANCE
     return Choice(weights, float(tolerance) if "alpha" in weights else None)
 

@@ -38,8 +38,8 @@ class Bound(Stage):
 
     @property
     def _window(self) -> int:
-        """Cells that cover a blurred point. A Gaussian's deviation is exp(spread)/√(4π)."""
-        deviation = math.exp(self.operator.spread) / math.sqrt(4 * math.pi)
+        """Cells that cover a blurred point. A Gaussian's deviation is exp(log_width)/√(4π)."""
+        deviation = math.exp(self.operator.log_width) / math.sqrt(4 * math.pi)
         return 2 * math.ceil(4 * deviation / _CELL + 0.5) + 1
 
     def apply(self, piece: Piece) -> None:
