@@ -37,11 +37,11 @@ def kernel_to_use(
 ) -> tuple[NDArray, list[str]]:
     """Loaded, and mended where the settings allow, with a note on each change."""
     # Mending needs SciPy, whose import the other commands must not wait for.
-    from elastica_cli.model.psf import mend_point_spread, mend_psf
+    from elastica_cli.model.psf import mend_psf, mend_psf_3d
 
     kernel = load_kernel(given, may_have_pages=True)
     if kernel.ndim == 3:
-        return mend_point_spread(kernel)
+        return mend_psf_3d(kernel)
     return mend_psf(kernel) if settings.measures_noise else (kernel, [])
 
 

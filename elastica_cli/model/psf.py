@@ -41,7 +41,7 @@ def mend_psf(kernel: NDArray) -> tuple[NDArray, list[str]]:
     return (mended if notes else kernel), notes
 
 
-def mend_point_spread(kernel: NDArray) -> tuple[NDArray, list[str]]:
+def mend_psf_3d(kernel: NDArray) -> tuple[NDArray, list[str]]:
     """Like `mend_psf`, for one with pages. It is also centred on its peak, and trimmed."""
     notes, shape = [], np.array(kernel.shape)
     smooth = ndimage.gaussian_filter(kernel, 1, mode="wrap")

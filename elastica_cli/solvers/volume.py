@@ -1,4 +1,4 @@
-"""The energy of one channel of a stack under a 3-D point spread, minimised as in `admm`.
+"""The energy of one channel of a stack under a 3-D PSF, minimised as in `admm`.
 
 Slopes have three directions here. In units of √α, with s = √(1 + |∇u|²), the energy is
 
@@ -44,21 +44,21 @@ class VolumeAdmm:
         self,
         observed: NDArray,
         weights: NDArray,
-        spread: NDArray,
+        psf: NDArray,
         model: Model,
         floor: float,
         core: Box,
         workers: Workers,
     ) -> None:
         self._model, self._workers, self._unit = model, workers, math.sqrt(model.alpha)
-        self._grid = grid = grid_for(observed.shape, spread.shape)
+        self._grid = grid = grid_for(observed.shape, psf.shape)
         # Without its level, float32 resolves faint detail on a high pedestal.
         self._level, self._black, self._precision = float(observed.mean()), floor, observed.dtype
         self._floor = (floor - self._level) / self._unit
         self._observed = _continued((observed - self._level) / self._unit, grid)
         room = [(0, size - own) for size, own in zip(grid, observed.shape, strict=True)]
         self._weights, self._core = np.pad(weights.astype(np.float32), room), core
-        self._transfer = self._spectrum(_centred_on_origin(spread, grid))
+        self._transfer = self._spectrum(_centred_on_origin(psf, grid))
         frequencies = np.ix_(*map(fft.fftfreq, grid[:2]), fft.rfftfreq(grid[2]))
         self._laplacian = sum(4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in frequencies)
         self._power = np.abs(self._transfer) ** 2
@@ -165,8 +165,8 @@ class VolumeAdmm:
         return outflow, sums
 
 
-def grid_for(shape: tuple[int, ...], spread: tuple[int, ...]) -> tuple[int, ...]:
-    sides = zip(shape, spread, strict=True)
+def grid_for(shape: tuple[int, ...], psf: tuple[int, ...]) -> tuple[int, ...]:
+    sides = zip(shape, psf, strict=True)
     return tuple(fft.next_fast_len(size + max(side - 1, 4), real=True) for size, side in sides)
 
 
@@ -212,9 +212,9 @@ def _total(values: NDArray) -> float:
     return float(values.sum(axis=-1).sum(dtype=float))
 
 
-def _centred_on_origin(spread: NDArray, grid: tuple[int, ...]) -> NDArray:
+def _centred_on_origin(psf: NDArray, grid: tuple[int, ...]) -> NDArray:
     placed = np.zeros(grid, np.float32)
-    placed[np.ix_(*(np.arange(side) - side // 2 for side in spread.shape))] = spread
+    placed[np.ix_(*(np.arange(side) - side // 2 for side in psf.shape))] = psf
     return placed
 
 

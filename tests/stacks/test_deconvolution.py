@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 from elastica_cli import deblur
 from elastica_cli.errors import SettingsError
 from elastica_cli.model.energy import Model
-from elastica_cli.model.psf import mend_point_spread
+from elastica_cli.model.psf import mend_psf_3d
 from elastica_cli.model.quality import psnr
 from elastica_cli.restore.stages import deconvolve
 from elastica_cli.solvers.threads import Workers
@@ -109,14 +109,12 @@ def test_samples_without_data_stay_and_spread_nothing(random):
 def test_a_measured_spread_is_lowered_centred_and_trimmed(random):
     measured = np.pad(cone(), ((9, 2), (20, 6), (7, 12)))
     measured = random.normal(measured / measured.max() + 0.1, 0.002)
-    mended, notes = mend_point_spread(measured / measured.sum())
+    mended, notes = mend_psf_3d(measured / measured.sum())
     assert ["pedestal" in notes[0], "centred" in notes[1]] == [True, True]
     room = [((15 - side) // 2,) * 2 for side in mended.shape]
     assert np.abs(np.pad(mended, room) - np.pad(cone(), ((4, 4), (2, 2), (2, 2)))).sum() < 0.1
-    assert mend_point_spread(cone())[1] == []
-    assert mend_point_spread(np.fft.ifftshift(cone()))[0] == pytest.approx(
-        mend_point_spread(cone())[0]
-    )
+    assert mend_psf_3d(cone())[1] == []
+    assert mend_psf_3d(np.fft.ifftshift(cone()))[0] == pytest.approx(mend_psf_3d(cone())[0])
 
 
 @pytest.mark.parametrize(
