@@ -17,12 +17,12 @@ from elastica_cli.restore.source import Channels, Source
 from elastica_cli.restore.stages.stage import Piece, Stage
 from elastica_cli.restore.tiles.grid import Span, Tile
 from elastica_cli.solvers.admm import ADMM_ROUTINES
-from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.loop import Iteration, Solver, Stopping, iterate
 from elastica_cli.solvers.primal_dual import PrimalDual
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.splitting import Scheme, Splitting
+from elastica_cli.solvers.warm_start import admm_warm_start
 
 # How far the regulariser lets a tile's border be felt. A pyramid adds its largest pixel.
 _REACH = 20
@@ -102,7 +102,7 @@ class Solve(Stage):
         stopping = self.stopping_for(piece.tile, piece.frame)
         done = _START_SHARE * self.starts_close
         if self.starts_close:
-            problem, start = close_start(
+            problem, start = admm_warm_start(
                 problem, piece.axes, piece.workers, lambda share: piece.report(done * share)
             )
         solver: Solver

@@ -29,7 +29,7 @@ _GLARE_SLACK, _ROUNDS_WITH_LIGHTS = 0.2, 30
 _RING = 13
 
 
-def close_start(
+def admm_warm_start(
     problem: Problem, axes: int, workers: Workers, on_round: Callable[[float], None]
 ) -> tuple[Problem, NDArray]:
     """The problem, with less weight under the glare of clipped lights, and a scene for it."""

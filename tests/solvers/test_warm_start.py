@@ -10,11 +10,11 @@ from elastica_cli.model.energy import Model
 from elastica_cli.model.kernels import kernel_of_shape
 from elastica_cli.model.metric import mix_channels, stretch_matrix
 from elastica_cli.solvers.admm import FIT_SHARE, FLOOR_SHARE, RELAXATION, Admm
-from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.extrapolation import extrapolate
 from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
+from elastica_cli.solvers.warm_start import admm_warm_start
 
 KERNEL = np.float32([[1, 2, 0], [0, 3, 2]]) / 8
 
@@ -108,7 +108,7 @@ def blurred_blocks(boundary):
 
 @pytest.mark.parametrize("boundary", ["reflect", "periodic"])
 def test_the_close_start_saves_many_steps(boundary):
-    problem, start = close_start(blurred_blocks(boundary), 3, Workers(), lambda _: None)
+    problem, start = admm_warm_start(blurred_blocks(boundary), 3, Workers(), lambda _: None)
     plain = Fast(problem, 3, Workers())
     scenes = [plain.step() or plain.scene() for _ in range(200)]
     assert np.std(start - scenes[-1]) < np.std(scenes[30] - scenes[-1])
