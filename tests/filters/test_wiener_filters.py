@@ -10,7 +10,7 @@ from scipy.fft import dctn, idctn
 
 from elastica_cli.compiled.layout import GROUP_SIZE, PATCH, SEARCH
 from elastica_cli.filters.gaussian import smoothed
-from elastica_cli.filters.patch_groups import Grouping, filter_groups
+from elastica_cli.filters.nonlocal_bayes import Grouping, filter_groups
 from elastica_cli.filters.wiener import filter_blocks
 from elastica_cli.solvers.threads import Workers
 

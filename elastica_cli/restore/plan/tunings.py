@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.filters.patch_groups import Grouping
+from elastica_cli.filters.nonlocal_bayes import Grouping
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.stages.refine import Tuning
 

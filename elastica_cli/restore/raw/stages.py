@@ -15,7 +15,7 @@ from elastica_cli.compiled.layout import SEARCH
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
 from elastica_cli.filters.colour_pattern import interpolated, local_means, stuck_sites
 from elastica_cli.filters.curves import Curve
-from elastica_cli.filters.patch_groups import GroupFilter
+from elastica_cli.filters.nonlocal_bayes import NonLocalBayes
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.execution import Execution
@@ -26,7 +26,7 @@ from elastica_cli.restore.tiles.grid import Tile, whole
 
 # A sample is clipped from this share of white on.
 _CLIPPED = 0.995
-_GROUPS = GroupFilter(noise=(1.15, 1.5), grain=(0.1, 0.1))
+_GROUPS = NonLocalBayes(noise=(1.15, 1.5), grain=(0.1, 0.1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import SEARCH
 from elastica_cli.filters.across_pages import Layer, filtered_across, with_events
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
-from elastica_cli.filters.patch_groups import GroupFilter
+from elastica_cli.filters.nonlocal_bayes import NonLocalBayes
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.model.resampling import filled_from_nearest
@@ -28,7 +28,7 @@ from elastica_cli.solvers.threads import Workers
 # Pages in a window: for cosine blocks, and for the two passes over groups of patches.
 _BLOCK_DEPTH, _GROUP_DEPTHS = 4, (4, 3)
 # The later cosines along the stack stand for colour.
-_GROUPS = GroupFilter(noise=(0.87, 1.2), grain=(0.11, 0.11))
+_GROUPS = NonLocalBayes(noise=(0.87, 1.2), grain=(0.11, 0.11))
 
 
 class Restored(NamedTuple):

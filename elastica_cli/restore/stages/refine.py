@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.filters.blend import Estimates, blended
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
-from elastica_cli.filters.patch_groups import GroupFilter, Grouping, Pair, per_axis
+from elastica_cli.filters.nonlocal_bayes import Grouping, NonLocalBayes, Pair, per_axis
 from elastica_cli.filters.point_sources import with_flux_of_points
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
@@ -124,7 +124,7 @@ def estimates_for(
     block_noise = per_axis(tuning.block_noise, axes) * covariances
     blocks = filter_blocks(noisy, guide, block_noise, workers, levels)
     sharper = blocks + per_axis(tuning.boost, axes) * (blocks - guide)
-    groups = GroupFilter(
+    groups = NonLocalBayes(
         tuning.group_noise, tuning.grain, tuning.matching_grain, _MATCHING_AXES, tuning.grouping
     )
     stages = [guide, blocks, groups(noisy, sharper, covariances, workers, levels)]

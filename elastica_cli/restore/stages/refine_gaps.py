@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
-from elastica_cli.filters.patch_groups import Grouping, filter_groups
+from elastica_cli.filters.nonlocal_bayes import Grouping, filter_groups
 from elastica_cli.filters.wiener import filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.stages.stage import Piece, Stage

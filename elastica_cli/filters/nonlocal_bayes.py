@@ -46,7 +46,7 @@ class Grouping(NamedTuple):
     detail_penalty: float = 0.0
 
 
-class GroupFilter(NamedTuple):
+class NonLocalBayes(NamedTuple):
     """Filters with an estimate as the guide. That is too smooth, so it gets some grain back."""
 
     # A factor on the noise's variance.
