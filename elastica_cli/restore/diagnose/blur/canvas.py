@@ -19,8 +19,8 @@ class Canvas:
     def __init__(self, region: Region, kernel_shape: Shape) -> None:
         height, width = region.plane.shape
         self.shape = tuple(
-            fft.next_fast_len(side + max(reach, _LEAST_MARGIN), real=True)
-            for side, reach in zip((height, width), kernel_shape, strict=True)
+            fft.next_fast_len(side + max(room, _LEAST_MARGIN), real=True)
+            for side, room in zip((height, width), kernel_shape, strict=True)
         )
         self.gradient_power = gradient_power(self.shape)
         slope = region.slope or 1.0

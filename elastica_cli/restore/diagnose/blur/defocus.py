@@ -6,21 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.model.kernels import kernel_of_shape
-from elastica_cli.restore.diagnose.blur.evidence import misfit_of, spreads
+from elastica_cli.restore.diagnose.blur.evidence import deviations, misfit_of
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.solvers.threads import Workers
 
 _ROUNDNESS, _JUDGED_SIDE = 0.7, 256
-# A disk's radius is twice its spread, and the free kernel tends to fall short of it.
-_RADII_PER_SPREAD = 2 * 1.04 ** np.arange(-2, 9)
+# A disk's radius is twice its deviation, and the free kernel tends to fall short of it.
+_RADII_PER_DEVIATION = 2 * 1.04 ** np.arange(-2, 9)
 
 
 def as_disk(region: Region, kernels: list[NDArray], workers: Workers) -> NDArray | None:
     """The disk that fits best, of about the size of those `kernels` that are round."""
-    sizes = [most for least, most in map(spreads, kernels) if least > _ROUNDNESS * most]
+    sizes = [most for least, most in map(deviations, kernels) if least > _ROUNDNESS * most]
     if not sizes:
         return None
-    disks = [kernel_of_shape(f"disk:{np.median(sizes) * ratio}") for ratio in _RADII_PER_SPREAD]
+    disks = [kernel_of_shape(f"disk:{np.median(sizes) * ratio}") for ratio in _RADII_PER_DEVIATION]
     if not 3 < len(disks[-1]) <= min(*region.plane.shape, _JUDGED_SIDE) / 2:
         return None
     part = region.best_part(_JUDGED_SIDE)

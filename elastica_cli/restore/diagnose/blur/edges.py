@@ -23,7 +23,7 @@ _LOOSEST_WITH_NOISE, _FIRMEST, _SCENE_STEPS = (0.0012, 0.007), 3.0, 8
 # The fit weighs each frequency by this power of |∇|², less where noise prevails.
 _EMPHASIS, _NOISE_DAMPING = 1.33, 2.75
 _RIDGE, _SMOOTHNESS_WITH_NOISE = 0.065, (0.01, 0.17)
-_MOMENTUM, _TOLL, _FAINTEST, _SMOOTHING = 0.5, 0.01, 0.05, 0.5
+_MOMENTUM, _STRAY_PENALTY, _FAINTEST, _SMOOTHING = 0.5, 0.01, 0.05, 0.5
 _AVERAGED = 4
 
 
@@ -35,13 +35,13 @@ def refine_on_edges(region: Region, kernel: NDArray, rounds: int) -> NDArray:
     fit, fits = kernel, []
     for discount in np.geomspace(1, _LAST_DISCOUNT, rounds).tolist():
         blur = transfer(kernel, canvas.shape)
-        scene = cartoon(canvas, blur, discount * _with_noise(_PRICE_WITH_NOISE, canvas))
+        scene = l0_scene(canvas, blur, discount * _with_noise(_PRICE_WITH_NOISE, canvas))
         share = canvas.weighted_share(gradient(canvas.image(scene)))
         misfit = canvas.predict(blur * scene) / share
         quadratic = emphasis * power(scene)
         quadratic += float(quadratic.mean()) * penalty
         linear = emphasis * scene.conj() * (blur * scene + fft.rfft2(misfit))
-        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _TOLL)
+        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _STRAY_PENALTY)
         fit = pruned(fit, _FAINTEST, _SMOOTHING)
         kernel = extrapolated(fit, previous, _MOMENTUM)
         fits.append(fit)
@@ -49,7 +49,7 @@ def refine_on_edges(region: Region, kernel: NDArray, rounds: int) -> NDArray:
     return pruned(np.mean(fits[-_AVERAGED:], axis=0), _FAINTEST, _SMOOTHING)
 
 
-def cartoon(canvas: Canvas, blur: NDArray, price: float) -> NDArray:
+def l0_scene(canvas: Canvas, blur: NDArray, price: float) -> NDArray:
     """The spectrum of an x with small |k∗x − y|² + price·‖∇x‖₀, by half-quadratic splitting."""
     target, curvature = blur.conj() * canvas.observed, power(blur)
     loosest = _with_noise(_LOOSEST_WITH_NOISE, canvas)

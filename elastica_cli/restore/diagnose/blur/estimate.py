@@ -16,10 +16,10 @@ from elastica_cli.model.roll import Roll
 from elastica_cli.model.samples import significant
 from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.defocus import as_disk
-from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
+from elastica_cli.restore.diagnose.blur.evidence import deviations, steepness
 from elastica_cli.restore.diagnose.blur.pyramid import candidates
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region, region_of
-from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
+from elastica_cli.restore.diagnose.blur.sharp_parts import BandPowers, sharpness
 from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
 from elastica_cli.restore.diagnose.blur.trust import Hypothesis
 from elastica_cli.restore.diagnose.blur.turning import roll_of
@@ -38,7 +38,7 @@ _REACH, _MOST_RADIUS = 1 / 7, 128
 _SHARP_PART = 0.4
 # Where no kernel fits, a picture with a part that is crisper than this is called sharp.
 _CRISP = 0.8
-# A kernel is told from the softness by this much more `spread`, or by this much `structure`.
+# A kernel is told from the softness by this much more `log_length`, or by this much `structure`.
 _WIDER, _OWN_STRUCTURE = 0.2, 0.15
 _CONFIDENT, _HOPELESS = 0.85, 0.5
 # A kernel with more weight than this at the limit of the search was cut off.
@@ -108,7 +108,7 @@ def hypotheses(
     found = []
     if (softness := softness_of(edges)) is not None:
         kernel = gaussian_kernel(softness)
-        if spreads(kernel)[1] > _LEAST_SOFTNESS and max(kernel.shape) // 2 <= radius:
+        if deviations(kernel)[1] > _LEAST_SOFTNESS and max(kernel.shape) // 2 <= radius:
             found.append(Hypothesis("softness", kernel, edges.focus))
     report(0.1)
     if steep > _UNSHAKEN:
@@ -117,7 +117,7 @@ def hypotheses(
     report(0.6)
     for kernel, place in paths:
         is_cut = _weight_at(kernel, radius) > _MOST_AT_LIMIT
-        if is_cut or spreads(kernel)[1] > _LEAST_SHAKE:
+        if is_cut or deviations(kernel)[1] > _LEAST_SHAKE:
             found.append(Hypothesis("shake", kernel, place, is_cut))
     disk = as_disk(region, [path.kernel for path in paths], workers)
     if disk is not None and len(disk) // 2 <= radius:
@@ -136,7 +136,11 @@ def _judged(
     has_sharp_part = best[1].crispness > _CRISP or trust.is_drowned(best[1])
     soft = [pair for pair in others if pair[0].kind == "softness"]
     # The searches find the core of a Gaussian, and miss its skirt.
-    if soft and best[1].structure < _OWN_STRUCTURE and best[1].spread < soft[0][1].spread + _WIDER:
+    if (
+        soft
+        and best[1].structure < _OWN_STRUCTURE
+        and best[1].log_length < soft[0][1].log_length + _WIDER
+    ):
         best = soft.pop()
     is_disputed = any(
         each.structure > 2 * _OWN_STRUCTURE and trust.confidence(each) > _HOPELESS / 2
@@ -171,14 +175,14 @@ def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: W
     frame, side = region.plane.shape, _SCANNED_SIDE // (2 if roll else 1)
     rim = roll.rim_for(kernel, frame) if roll else 0
 
-    def leak(window: tuple[slice, ...]) -> Leak:
+    def powers(window: tuple[slice, ...]) -> BandPowers:
         part = region.part(window)
         middle = part.corners.mean(axis=0)
-        return Leak(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)
+        return BandPowers(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)
 
     edges = (np.linspace(0, size, max(round(size / side), 1) + 1).astype(int) for size in frame)
     spans = ([slice(*ends) for ends in itertools.pairwise(each)] for each in edges)
-    return sharpness(workers.map(leak, list(itertools.product(*spans))))
+    return sharpness(workers.map(powers, list(itertools.product(*spans))))
 
 
 def _weight_at(kernel: NDArray, radius: int) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
-from elastica_cli.restore.diagnose.blur.edges import cartoon
+from elastica_cli.restore.diagnose.blur.edges import l0_scene
 from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient, power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import typical_height
 from elastica_cli.restore.diagnose.blur.region import Region
@@ -66,7 +66,7 @@ def misfit_of(region: Region, kernel: NDArray, room: Shape) -> float:
     damping = (0.03 + 0.1 * canvas.noise**2) * canvas.gradient_power
     for _ in range(2):
         canvas.predict(power(blur) / (power(blur) + damping) * canvas.observed)
-    scene = cartoon(canvas, blur, _PRICE)
+    scene = l0_scene(canvas, blur, _PRICE)
     misfit, squares = canvas.predict(blur * scene), (gradient(canvas.image(scene)) ** 2).sum(axis=0)
     cost = misfit**2 + canvas.weight * np.minimum(_FIRM_TIE * squares, _PRICE)
     return math.log(float(cost.sum()) / total + 1e-12)
@@ -76,7 +76,7 @@ def covariance_of(kernel: NDArray) -> NDArray:
     return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.ravel(), bias=True)
 
 
-def spreads(kernel: NDArray) -> list[float]:
+def deviations(kernel: NDArray) -> list[float]:
     """The kernel's deviations along its shortest and its longest axis, in pixels."""
     return np.sqrt(np.linalg.eigvalsh(covariance_of(kernel)).clip(0)).tolist()
 

@@ -67,7 +67,7 @@ def central_lags(spectrum: NDArray, shape: Shape, size: Shape) -> NDArray:
 
 
 @lru_cache(64)
-def waves(side: int) -> NDArray:
+def dft_matrix(side: int) -> NDArray:
     """The transform of `side` values on a circle that is about twice as long, as a matrix.
 
     For a kernel's few values, a product with it is much quicker than a call of the fast transform.

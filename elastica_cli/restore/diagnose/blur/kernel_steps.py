@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from elastica_cli.restore.diagnose.blur.fourier import Shape, central_lags, transfer, waves
+from elastica_cli.restore.diagnose.blur.fourier import Shape, central_lags, dft_matrix, transfer
 
 _FIT_STEPS = 20
-_NEARBY, _TOLL_FREE = 1.0, 0.1
+_NEARBY, _SUPPORTED = 1.0, 0.1
 _SMALLEST_PIECE, _PER_TRAIL_HEIGHT = 0.03, 3.5
 
 
 def fitted(
-    kernel: NDArray, quadratic: NDArray, linear: NDArray, shape: Shape, toll: float
+    kernel: NDArray, quadratic: NDArray, linear: NDArray, shape: Shape, stray_penalty: float
 ) -> NDArray:
     """Steps of FISTA towards the k ≥ 0 that minimises Σ quadratic·|K|² − 2 Re(linear·K*)."""
     height, width = kernel.shape
@@ -24,12 +24,12 @@ def fitted(
     curvature = transfer(central_lags(quadratic, shape, lags), lags).real
     step = 1 / max(float(curvature.max()), 1e-20)
     curvature, target = step * curvature, step * central_lags(linear, shape, kernel.shape)
-    # A toll on weight far from any other keeps the kernel compact.
+    # A penalty on weight far from any other keeps the kernel compact.
     nearby = ndimage.gaussian_filter(kernel, _NEARBY, mode="constant")
     level = _level(kernel)
-    target -= toll * float(curvature.mean()) * level / (1 + nearby / (_TOLL_FREE * level))
+    target -= stray_penalty * float(curvature.mean()) * level / (1 + nearby / (_SUPPORTED * level))
     # The transform is real, so half of it stands for the rest.
-    down, along = waves(height), waves(width)[:width].T.copy()
+    down, along = dft_matrix(height), dft_matrix(width)[:width].T.copy()
     up, back = down.conj().T / math.prod(lags), along.conj().T.copy()
     back[1:] *= 2
     current = ahead = kernel
@@ -59,11 +59,11 @@ def pruned(kernel: NDArray, faintest: float, smoothing: float = 0.0) -> NDArray:
 def centred(kernel: NDArray, margin: int = 0, radius: int | None = None) -> NDArray:
     """Around its centre of mass, with `margin` zeros to grow into, and cut off at `radius`."""
     centre = np.rint(ndimage.center_of_mass(kernel)).astype(int)
-    reach = np.abs(np.argwhere(kernel) - centre).max(axis=0) + margin
-    reach = reach if radius is None else reach.clip(max=radius)
-    top, left = centre + reach.max() - reach
-    part = np.pad(kernel, reach.max())[top:, left:][: 2 * reach[0] + 1, : 2 * reach[1] + 1]
-    return _normalised(part if part.any() else np.pad(np.ones((1, 1)), np.c_[reach, reach]))
+    radii = np.abs(np.argwhere(kernel) - centre).max(axis=0) + margin
+    radii = radii if radius is None else radii.clip(max=radius)
+    top, left = centre + radii.max() - radii
+    part = np.pad(kernel, radii.max())[top:, left:][: 2 * radii[0] + 1, : 2 * radii[1] + 1]
+    return _normalised(part if part.any() else np.pad(np.ones((1, 1)), np.c_[radii, radii]))
 
 
 def enlarged(kernel: NDArray, factor: float) -> NDArray:

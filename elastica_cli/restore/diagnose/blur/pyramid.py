@@ -46,7 +46,7 @@ class Search(NamedTuple):
         kernel, search = np.ones((self.start, self.start), np.float32), self
         for level in range(int(np.clip(levels, 1, self.most_levels)), -1, -1):
             scale = _STEP**level
-            reduced, reach = region.reduced(scale), math.ceil(radius / scale)
+            reduced, limit = region.reduced(scale), math.ceil(radius / scale)
             kernel = centred(kernel)
             if level == 0 or max(kernel.shape) * _STEP > _WIDEST:
                 break
@@ -55,12 +55,12 @@ class Search(NamedTuple):
             part = _part_for(reduced, kernel, _SHAPE_SIDES)
             rounds = round(min(_SHAPE_ROUNDS * scale, _MOST_SHAPE_ROUNDS) / min(search.passes, 2))
             for _ in range(search.passes):
-                start = centred(kernel**search.flattening, search.margin, reach)
+                start = centred(kernel**search.flattening, search.margin, limit)
                 kernel = find_shape(part, start, rounds, search.prior)
             kernel = enlarged(kernel, _STEP)
             check()
         kernel = centred(
-            kernel ** max(self.flattening, _SETTLED.flattening), _SETTLED.margin, reach
+            kernel ** max(self.flattening, _SETTLED.flattening), _SETTLED.margin, limit
         )
         part = _part_for(reduced, kernel, _EDGE_SIDES)
         kernel = refine_on_edges(part, kernel, _EDGE_ROUNDS)

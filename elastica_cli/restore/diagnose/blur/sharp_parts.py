@@ -27,7 +27,7 @@ _FALL, _NOISE_ALLOWANCE = 0.9, 2
 _LEAST_DETAIL, _CRISP_SIDE = 0.3, 80
 
 
-class Leak:
+class BandPowers:
     """In one region: the power at the erased frequencies, and at those that pass."""
 
     def __init__(self, region: Region, kernel: NDArray) -> None:
@@ -47,13 +47,13 @@ class Leak:
         ]
 
 
-def sharpness(leaks: list[Leak]) -> float:
+def sharpness(parts: list[BandPowers]) -> float:
     """Of the sharpest part: 0 if it is as blurred as the kernel says, and 1 if it is not at all."""
-    least = _LEAST_DETAIL * np.mean([leak.passed.mean() for leak in leaks]) + 1e-20
+    least = _LEAST_DETAIL * np.mean([powers.passed.mean() for powers in parts]) + 1e-20
     levels = []
-    for leak in leaks:
-        blurred, sharp = leak.ends
-        ratio = max((leak.erased / (leak.passed + least)).max(), 1e-20)
+    for powers in parts:
+        blurred, sharp = powers.ends
+        ratio = max((powers.erased / (powers.passed + least)).max(), 1e-20)
         levels.append((math.log(ratio) - blurred) / max(sharp - blurred, 0.1))
     return float(np.clip(max(levels), 0, 1))
 
@@ -64,7 +64,7 @@ class Crispest(NamedTuple):
     part: Region
     ratio: float
     # The logarithm of how far that exceeds the ratio of the picture's typical edge.
-    lead: float
+    excess_crispness: float
 
 
 def crispest(region: Region) -> Crispest:
@@ -87,11 +87,11 @@ def crispest(region: Region) -> Crispest:
     part = region.part(
         (slice(corner[0], corner[0] + _CRISP_SIDE), slice(corner[1], corner[1] + _CRISP_SIDE))
     )
-    lead = max(
+    excess_crispness = max(
         np.log(each.max() + 0.05) - np.average(np.log(each + 0.05), weights=np.sqrt(detail) + 1e-20)
         for each in np.sqrt(ratios)
     )
-    return Crispest(part, float(least.max()), float(lead))
+    return Crispest(part, float(least.max()), float(excess_crispness))
 
 
 def _local_power(region: Region, canvas: Canvas, gain: NDArray, noises: float) -> NDArray:

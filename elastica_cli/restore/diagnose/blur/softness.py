@@ -53,17 +53,17 @@ def own_structure(region: Region, kernel: NDArray) -> float:
 
     The paths and disks that the searches find in a merely soft picture explain next to nothing.
     """
-    if (fall := _fall_of(region)) is None:
+    if (decay := _decay_of(region)) is None:
         return 0.0
     # A block's spectrum is a mean over the finer frequencies of a kernel that is longer than it.
-    finer = 2 * math.ceil(max(kernel.shape) / fall.side) + 1
-    passed = power(transfer(kernel, (finer * fall.side,) * 2))
-    passed = ndimage.uniform_filter(passed, finer, mode="wrap")[::finer, ::finer][fall.fitted]
-    more = np.c_[fall.design, np.log(passed + _LEAST_PASSED)]
-    return 1 - fall.fit(more)[1] / (fall.fit(fall.design)[1] + 1e-12)
+    finer = 2 * math.ceil(max(kernel.shape) / decay.side) + 1
+    passed = power(transfer(kernel, (finer * decay.side,) * 2))
+    passed = ndimage.uniform_filter(passed, finer, mode="wrap")[::finer, ::finer][decay.fitted]
+    more = np.c_[decay.design, np.log(passed + _LEAST_PASSED)]
+    return 1 - decay.fit(more)[1] / (decay.fit(decay.design)[1] + 1e-12)
 
 
-class Fall(NamedTuple):
+class SpectralDecay(NamedTuple):
     """A spectrum over that of a typical scene, in logarithms, where it stands above the noise."""
 
     side: int
@@ -82,13 +82,13 @@ class Fall(NamedTuple):
 
 
 def _covariance(region: Region) -> NDArray | None:
-    if (fall := _fall_of(region)) is None:
+    if (decay := _decay_of(region)) is None:
         return None
-    variances, axes = np.linalg.eigh(fall.fit(fall.design)[0][[[0, 1], [1, 2]]])
+    variances, axes = np.linalg.eigh(decay.fit(decay.design)[0][[[0, 1], [1, 2]]])
     return axes * variances.clip(0.02) @ axes.T
 
 
-def _fall_of(region: Region) -> Fall | None:
+def _decay_of(region: Region) -> SpectralDecay | None:
     side = min(_BLOCK, *region.plane.shape) // 2 * 2
     blocks, valid = (
         sliding_window_view(each, (side, side))[:: side // 2, :: side // 2].reshape(-1, side, side)
@@ -113,4 +113,4 @@ def _fall_of(region: Region) -> Fall | None:
     scene = [np.ones_like(angle), *(wave(n * angle) for n in (2, 4) for wave in (np.sin, np.cos))]
     design = np.transpose([-(down**2), -2 * down * along, -(along**2), *scene])
     values = np.log(spectrum[fitted] - noise) + _SCENE_EXPONENT * np.log(radius)
-    return Fall(side, fitted, values, 1 / radius / np.sum(1 / radius), design)
+    return SpectralDecay(side, fitted, values, 1 / radius / np.sum(1 / radius), design)

@@ -18,14 +18,14 @@ from scipy import ndimage
 
 from elastica_cli.restore.diagnose.blur.evidence import (
     coherence,
+    deviations,
     likeness,
     misfit_of,
-    spreads,
     steepness,
 )
 from elastica_cli.restore.diagnose.blur.kernel_steps import centred, shrunk
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region
-from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, crispest, sharpness
+from elastica_cli.restore.diagnose.blur.sharp_parts import BandPowers, crispest, sharpness
 from elastica_cli.restore.diagnose.blur.softness import own_structure
 from elastica_cli.solvers.threads import Workers
 
@@ -34,10 +34,10 @@ _JUDGED_SIDES, _MOST_FIT = (224, 400), 0.4
 # A kernel that fits this badly at every size is wrong, whatever else speaks for it.
 _REFUTED = -0.2
 # As `Features` has them: noise that makes two thirds of the slopes' power, and 2.5 pixels.
-_DROWNING_NOISE, _DROWNED_SPREAD = math.log(0.58 + 0.05), math.log(2.5 + 0.3)
+_DROWNING_NOISE, _DROWNED_LENGTH = math.log(0.58 + 0.05), math.log(2.5 + 0.3)
 # The longer a shake, the more it flattens the slopes, and the more of it differs from place to
 # place in a frame of this side. Twice or half the error costs a few tenths of a decibel.
-_LEAST_ERROR, _ERROR_PER_SPREAD, _MOST_ERROR = 0.17, 0.09, 1.5
+_LEAST_ERROR, _ERROR_PER_DEVIATION, _MOST_ERROR = 0.17, 0.09, 1.5
 _SOFTNESS_ERROR = 0.12
 _FRAME_SIDE, _FRAME_FACTORS = 600, (0.45, 1.35)
 
@@ -62,7 +62,7 @@ class Features(NamedTuple):
     quarter_fit: float
     coherence: float
     # Logarithms: of its deviation, and of its squared norm times that.
-    spread: float
+    log_length: float
     thinness: float
     share_of_frame: float
     sharpness: float
@@ -70,7 +70,7 @@ class Features(NamedTuple):
     is_softness: float
     is_defocus: float
     # Noise hides the fit of a long kernel.
-    noise_times_spread: float
+    noise_times_length: float
     # How like it the other hypotheses are, at most and on average.
     best_agreement: float
     mean_agreement: float
@@ -79,8 +79,8 @@ class Features(NamedTuple):
     steepness: float
     spike: float
     crispness_times_spike: float
-    lead: float
-    lead_times_spike: float
+    excess_crispness: float
+    excess_times_spike: float
     crispest_fit: float
     # What it explains of the spectrum that no softness does.
     structure: float
@@ -88,7 +88,7 @@ class Features(NamedTuple):
 
 def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[Features]:
     telling = region.best_part(TELLING_SIDE)
-    (subject, crisp, lead), steep = crispest(telling), min(steepness(telling) or 0, 0.6)
+    (subject, crisp, excess_crispness), steep = crispest(telling), min(steepness(telling) or 0, 0.6)
     crisp, noise = min(crisp, 2), region.noise / (region.slope or 1)
 
     def of_one(hypothesis: Hypothesis) -> Features:
@@ -98,7 +98,7 @@ def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[
             side = int(np.clip(3 * max(small.shape), *_JUDGED_SIDES))
             parts.append(region.reduced(scale).best_part(side))
             fits.append(_fit(parts[-1], small, _MOST_FIT))
-        spread = spreads(kernel)[1]
+        deviation = deviations(kernel)[1]
         alike = [likeness(kernel, each.kernel) for each in found if each is not hypothesis] or [0.5]
         spike = (
             9 * ndimage.uniform_filter(np.pad(kernel, 1), 3).max() * (hypothesis.kind == "shake")
@@ -109,22 +109,22 @@ def features(region: Region, found: list[Hypothesis], workers: Workers) -> list[
             half_fit=fits[1],
             quarter_fit=fits[2],
             coherence=coherence(kernel),
-            spread=math.log(spread + 0.3),
-            thinness=math.log(np.sum(kernel**2) * (1 + spread)),
+            log_length=math.log(deviation + 0.3),
+            thinness=math.log(np.sum(kernel**2) * (1 + deviation)),
             share_of_frame=max(kernel.shape) / min(region.plane.shape),
-            sharpness=sharpness([Leak(parts[0], kernel)]),
+            sharpness=sharpness([BandPowers(parts[0], kernel)]),
             noise=math.log(noise + 0.05),
             is_softness=hypothesis.kind == "softness",
             is_defocus=hypothesis.kind == "defocus",
-            noise_times_spread=min(noise, 1) * math.log(spread + 1),
+            noise_times_length=min(noise, 1) * math.log(deviation + 1),
             best_agreement=max(alike),
             mean_agreement=float(np.mean(alike)),
             crispness=crisp,
             steepness=steep,
             spike=spike,
             crispness_times_spike=crisp * spike,
-            lead=lead,
-            lead_times_spike=lead * spike,
+            excess_crispness=excess_crispness,
+            excess_times_spike=excess_crispness * spike,
             crispest_fit=_fit(subject, centred(kernel, 0, 30), 1.5 * _MOST_FIT),
             structure=own_structure(telling, kernel),
         )
@@ -143,7 +143,7 @@ def merit(features: Features) -> float:
 
 def is_drowned(features: Features) -> bool:
     """Under heavy noise a sharp picture looks just like one with a small blur."""
-    return features.noise > _DROWNING_NOISE and features.spread < _DROWNED_SPREAD
+    return features.noise > _DROWNING_NOISE and features.log_length < _DROWNED_LENGTH
 
 
 def confidence(features: Features) -> float:
@@ -161,7 +161,7 @@ def error_of(hypothesis: Hypothesis, region: Region) -> float:
     if hypothesis.kind == "shake":
         frame = np.clip(math.sqrt(region.plane.size) / _FRAME_SIDE, *_FRAME_FACTORS)
         error = np.clip(
-            frame * _ERROR_PER_SPREAD * spreads(hypothesis.kernel)[1], error, _MOST_ERROR
+            frame * _ERROR_PER_DEVIATION * deviations(hypothesis.kernel)[1], error, _MOST_ERROR
         )
     return float(error * region.slope * region.unit)
 

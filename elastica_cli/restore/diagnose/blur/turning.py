@@ -18,7 +18,7 @@ from elastica_cli.solvers.threads import Workers
 
 # The kernel is judged at a scale where it is at most this wide, on parts this many times as wide.
 _WIDEST, _SIDE_PER_WIDTH, _LEAST_SIDE = 64, 3, 144
-# Rates are searched as the share of the kernel's spread by which its weights move in the corners.
+# Rates are searched as the share of the kernel's deviation by which its weights move in the corners.
 _STEPS, _MOST_STRIDES = (0.12, 0.05), 6
 # By how much the logarithm of the misfit must fall.
 _LEAST_GAIN = 0.012

@@ -35,13 +35,13 @@ _SHADING = 0.1
 _DIRECTIONS, _DIRECTION_BAND, _EVENING = 36, 1.5, 0.35
 # The unexplained slope, in the first and the last round. A large one lets the kernel move far.
 _FIRST_MISFIT, _LAST_MISFIT = 0.75, 0.5
-_FIRST_UNCERTAINTY, _MOMENTUM, _TOLL, _SCENE_STEPS = 0.6, 0.8, 0.06, 4
+_FIRST_UNCERTAINTY, _MOMENTUM, _STRAY_PENALTY, _SCENE_STEPS = 0.6, 0.8, 0.06, 4
 
 
 class Prior(NamedTuple):
     """What a kernel is expected to be like."""
 
-    # The factor on c, which spreads the kernel, and the price of its roughness.
+    # The factor on c, which deviations the kernel, and the price of its roughness.
     uncertainty: float = 1.5
     smoothness: float = 0.0
     # Weight below this share of the typical height is dropped.
@@ -79,7 +79,7 @@ def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> ND
         quadratic = share * data_weight * power(scene) + spread * precision
         quadratic += prior.smoothness * float(quadratic.mean()) * slope_power
         linear = data_weight * scene.conj() * (share * blur * scene + fft.rfft2(misfit))
-        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _TOLL)
+        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _STRAY_PENALTY)
         kernel = extrapolated(fit, previous, _MOMENTUM)
     return pruned(fit, prior.faintest, prior.smoothness and 0.5)
 
