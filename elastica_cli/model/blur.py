@@ -28,16 +28,22 @@ def kernel_margins(kernel: NDArray) -> Margins:
     return ((height - 1) // 2, height // 2), ((width - 1) // 2, width // 2)
 
 
-def transfer_function(kernel: NDArray, grid: tuple[int, int]) -> NDArray:
-    """The kernel's real Fourier transform on a periodic grid."""
+def transfer_function(kernel: NDArray, grid: tuple[int, ...]) -> NDArray:
+    """The real Fourier transform, on a periodic grid, of a kernel with any number of axes."""
     from scipy import fft
 
-    spread = np.zeros(grid, kernel.dtype)
-    spread[: kernel.shape[0], : kernel.shape[1]] = kernel
-    return fft.rfft2(np.roll(spread, [-(side // 2) for side in kernel.shape], (0, 1)))
+    # Axis by axis, so that lines of zeros are never transformed.
+    spectrum = kernel
+    for axis, side in reversed(list(enumerate(kernel.shape))):
+        shape = (*kernel.shape[:axis], grid[axis], *spectrum.shape[axis + 1 :])
+        placed = np.zeros(shape, spectrum.dtype)
+        placed.swapaxes(0, axis)[np.arange(side) - side // 2] = spectrum.swapaxes(0, axis)
+        transform = fft.rfft if axis == kernel.ndim - 1 else fft.fft
+        spectrum = transform(placed, axis=axis, overwrite_x=True)
+    return spectrum
 
 
-def continued(observed: NDArray, grid: tuple[int, int], margins: Margins) -> NDArray:
+def continued(observed: NDArray, grid: tuple[int, ...], margins: Margins = NO_MARGINS) -> NDArray:
     """The observation on a whole periodic grid, with opposite borders joined by ramps."""
     for axis, size, (before, _) in zip((1, 2), grid, margins, strict=True):
         gap = size - observed.shape[axis]

@@ -1,9 +1,12 @@
 """∇⁺ and div⁻ of section 5.1 under each border rule, and the transform that diagonalises them.
 
-Images here are planes, C×H×W. A vector field is 2×C×H×W: down the rows, then along them.
+They work along the last `ndim` axes: two of C×H×W planes, or three of a volume. A vector field has
+a first axis more, with one entry for each of those.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,46 +17,49 @@ def to_planes(image: NDArray) -> NDArray:
     return image[None] if image.ndim == 2 else np.moveaxis(image, 2, 0)
 
 
-def gradient(planes: NDArray, boundary: str) -> NDArray:
+def gradient(array: NDArray, boundary: str, ndim: int = 2) -> NDArray:
     """Forward differences. Across a reflecting border they are zero."""
-    field = np.zeros((2, *planes.shape), planes.dtype)
-    np.subtract(planes[:, 1:], planes[:, :-1], out=field[0, :, :-1])
-    np.subtract(planes[:, :, 1:], planes[:, :, :-1], out=field[1, :, :, :-1])
-    if boundary == "periodic":
-        field[0, :, -1] = planes[:, 0] - planes[:, -1]
-        field[1, :, :, -1] = planes[:, :, 0] - planes[:, :, -1]
+    field, flat = np.empty((ndim, *array.shape), array.dtype), array.ravel()
+    for axis, slopes in enumerate(field, -ndim):
+        # One long run is quicker than many rows. It is wrong only on the last line.
+        step, lines = math.prod(array.shape[axis:][1:]), array.swapaxes(0, axis)
+        np.subtract(flat[step:], flat[:-step], out=slopes.ravel()[:-step])
+        slopes.swapaxes(0, axis)[-1] = lines[0] - lines[-1] if boundary == "periodic" else 0
     return field
 
 
 def divergence(field: NDArray, boundary: str) -> NDArray:
     """Backward differences: minus the transpose of `gradient`."""
-    down, along = field
-    planes = down + along
-    planes[:, 1:] -= down[:, :-1]
-    planes[:, :, 1:] -= along[:, :, :-1]
-    edge = 0 if boundary == "periodic" else -1
-    planes[:, edge] -= down[:, -1]
-    planes[:, :, edge] -= along[:, :, -1]
-    return planes
+    along, edge = field[-1], 0 if boundary == "periodic" else -1
+    total, flat = np.empty(along.shape, along.dtype), along.ravel()
+    np.subtract(flat[1:], flat[:-1], out=total.ravel()[1:])
+    total[..., 0] = along[..., 0]
+    total[..., edge] -= along[..., -1]
+    for axis, flux in enumerate(field[:-1], -len(field)):
+        lines, outflow = total.swapaxes(0, axis), flux.swapaxes(0, axis)
+        lines[1:] -= outflow[:-1]
+        lines[edge] -= outflow[-1]
+        total += flux
+    return total
 
 
 class Spectral:
     """The basis in which −Δ = −div⁻∇⁺ is diagonal: Fourier if periodic, cosines if reflecting."""
 
-    def __init__(self, shape: tuple[int, ...], boundary: str) -> None:
-        self._shape = height, width = shape[-2:]
+    def __init__(self, shape: tuple[int, ...], boundary: str, ndim: int = 2) -> None:
+        self._shape, self._axes = shape[-ndim:], range(-ndim, 0)
         self.periodic = boundary == "periodic"
         if self.periodic:
-            down, along = np.fft.fftfreq(height), np.fft.rfftfreq(width)
+            self.frequencies = [*map(np.fft.fftfreq, self._shape[:-1]), np.fft.rfftfreq(shape[-1])]
         else:
-            down, along = np.arange(height) / (2 * height), np.arange(width) / (2 * width)
-        self.frequencies = down, along
-        self.minus_laplacian = 4 * (np.sin(np.pi * down)[:, None] ** 2 + np.sin(np.pi * along) ** 2)
+            self.frequencies = [np.arange(size) / (2 * size) for size in self._shape]
+        sines = np.ix_(*(np.sin(np.pi * each) for each in self.frequencies))
+        self.minus_laplacian = np.asarray(sum(4 * each**2 for each in sines))
 
-    def solve(self, symbol: NDArray, planes: NDArray) -> NDArray:
+    def solve(self, symbol: NDArray, array: NDArray) -> NDArray:
         """Invert the operator whose eigenvalues in this basis are `symbol`."""
         from scipy import fft
 
         if self.periodic:
-            return fft.irfft2(fft.rfft2(planes) / symbol, self._shape)
-        return fft.idctn(fft.dctn(planes, axes=(1, 2)) / symbol, axes=(1, 2))
+            return fft.irfftn(fft.rfftn(array, self._shape) / symbol, self._shape)
+        return fft.idctn(fft.dctn(array, axes=self._axes) / symbol, axes=self._axes)

@@ -73,6 +73,12 @@ def check_kernel_side(side: float) -> None:
         )
 
 
+def covariance_of(kernel: NDArray) -> NDArray:
+    """Of the places of its weights, in square pixels. Negative weights do not count."""
+    places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
+    return np.cov(places, aweights=kernel.clip(0).ravel(), bias=True)
+
+
 def _motion(length: float, degrees: float = 0.0) -> NDArray:
     """A stroke one pixel wide. The angle runs anticlockwise from the right, and rows run down."""
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from elastica_cli.model.kernels import normalise_kernel
+from elastica_cli.model.kernels import covariance_of, normalise_kernel
 
 # Smaller tables are typed, not measured, and have too few samples to show a background.
 _LEAST_SIDE, _LEAST_SAMPLES = 7, 81
@@ -16,7 +16,8 @@ _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # Within this share of the highest value lies the peak. So much of the light may be trimmed, and a
 # point spread reaches no further than this in depth, down and along.
 _PLATEAU, _NEGLIGIBLE, _MOST_REACH = 0.02, 0.001, (32, 64, 64)
-_NEIGHBOURS = np.ones((3, 3))
+_PEDESTAL_NOTE = "the kernel sat on a pedestal, {:.0%} of its sum, which was removed"
+_CORNER_NOTE = "the kernel had its origin in the corner, and was moved to the centre"
 
 
 def mend_psf(kernel: NDArray) -> tuple[NDArray, list[str]]:
@@ -31,12 +32,11 @@ def mend_psf(kernel: NDArray) -> tuple[NDArray, list[str]]:
             continue
         lowered = np.roll(lowered, -shift, (0, 1))
         if not shift.any() or _wraps_around(lowered):
-            share = 1 - lowered.sum()
-            notes.append(f"the kernel sat on a pedestal, {share:.0%} of its sum, which was removed")
+            notes.append(_PEDESTAL_NOTE.format(1 - lowered.sum()))
             mended = normalise_kernel(lowered)
             break
     if _wraps_around(mended):
-        notes.append("the kernel had its origin in the corner, and was moved to the centre")
+        notes.append(_CORNER_NOTE)
         mended = np.fft.fftshift(mended)
     return (mended if notes else kernel), notes
 
@@ -47,14 +47,13 @@ def mend_psf_3d(kernel: NDArray) -> tuple[NDArray, list[str]]:
     smooth = ndimage.gaussian_filter(kernel, 1, mode="wrap")
     peak = np.argwhere(smooth >= (1 - _PLATEAU) * smooth.max())
     if smooth[0, 0, 0] == smooth.max() and kernel[-1, -1, -1] > kernel[*shape // 2]:
-        notes.append("the kernel had its origin in the corner, and was moved to the centre")
+        notes.append(_CORNER_NOTE)
         kernel, peak = np.fft.fftshift(kernel), shape[None] // 2
     centre = peak.mean(axis=0).round().astype(int)
     if np.abs(centre - shape // 2).max() <= 1 and kernel[*shape // 2] > kernel.max() / 2:
         centre = shape // 2
     if (lowered := _without_pedestal(kernel, centre)) is not None:
-        share = 1 - lowered.sum()
-        notes.append(f"the kernel sat on a pedestal, {share:.0%} of its sum, which was removed")
+        notes.append(_PEDESTAL_NOTE.format(1 - lowered.sum()))
         kernel = lowered
     if (centre != shape // 2).any():
         offsets = ", ".join(f"{offset:+d}" for offset in (centre - shape // 2)[::-1])
@@ -111,19 +110,12 @@ def _wraps_around(kernel: NDArray) -> bool:
     if np.count_nonzero(kernel) <= 4 or not _largest_piece(kernel) < 0.9 < _largest_piece(joined):
         return False
     offset = np.subtract(ndimage.center_of_mass(joined.clip(0)), np.array(kernel.shape) // 2)
-    return bool((np.abs(offset) <= np.array(kernel.shape) / 8).all()) and (
-        _extent(joined) < _extent(kernel) / 3
-    )
+    is_central = (np.abs(offset) <= np.array(kernel.shape) / 8).all()
+    return bool(is_central and covariance_of(joined).trace() < covariance_of(kernel).trace() / 3)
 
 
 def _largest_piece(kernel: NDArray) -> float:
     """Its share of all that rises above a hundredth of the peak."""
-    pieces, _ = ndimage.label(kernel > 0.01 * kernel.max(), _NEIGHBOURS)
+    pieces, _ = ndimage.label(kernel > 0.01 * kernel.max(), np.ones((3, 3)))
     weights = np.bincount(pieces.ravel(), kernel.ravel())[1:]
     return float(weights.max() / weights.sum())
-
-
-def _extent(kernel: NDArray) -> float:
-    """The mean squared distance from the centre of mass."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    return float(np.trace(np.cov(places, aweights=kernel.clip(0).ravel(), bias=True)))

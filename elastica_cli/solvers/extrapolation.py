@@ -7,8 +7,12 @@ W = penalty/(|K̂|² + penalty). Conjugate gradients minimise this over the samp
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
+
+from elastica_cli.solvers.linear import conjugate_gradients
 
 _REDUCTION, _STEPS = 4, 4
 # Keeps the preconditioner 1/W finite.
@@ -31,21 +35,12 @@ def extrapolate(spectrum: NDArray, transfer: NDArray, penalty: NDArray, inside: 
     outside = ~inside[rows][:, columns]
     cost = penalty[low] / (np.abs(transfer[low]) ** 2 + penalty[low])
 
-    def filtered(planes: NDArray, response: NDArray) -> NDArray:
-        return outside * fft.irfft2(fft.rfft2(planes) * response, shape)
+    def filter_by(response: NDArray) -> Callable[[NDArray], NDArray]:
+        return lambda planes: outside * fft.irfft2(fft.rfft2(planes) * response, shape)
 
     residual = outside * fft.irfft2(spectrum[low] * -cost, shape)
-    change, direction, last_size = np.zeros_like(residual), 0, 1.0
-    for _ in range(_STEPS):
-        preconditioned = filtered(residual, 1 / (cost + _LEAST_COST))
-        if not (size := _dot(residual, preconditioned)) > 0:
-            break
-        direction, last_size = preconditioned + size / last_size * direction, size
-        image = filtered(direction, cost)
-        if not (curvature := _dot(direction, image)) > 0:
-            break
-        change += size / curvature * direction
-        residual -= size / curvature * image
+    operator, inverse = filter_by(cost), filter_by(1 / (cost + _LEAST_COST))
+    change = conjugate_gradients(operator, inverse, _dot, np.zeros_like(residual), residual, _STEPS)
     spectrum[low] += fft.rfft2(change)
 
 

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.energy import Energy, energy
 from elastica_cli.model.metric import Metric, channel_dot
+from elastica_cli.solvers.linear import conjugate_gradients
 from elastica_cli.solvers.loop import measure
 from elastica_cli.solvers.newton import minimise_pointwise
 from elastica_cli.solvers.problem import Problem
 
-_CONJUGATE_GRADIENT_STEPS = 50
-_CONJUGATE_GRADIENT_GAIN = 1e-2
+_CG_STEPS = 50  # of conjugate gradients in one u step, at most
+_CG_TOLERANCE = 1e-2  # of the first residual; the next iteration goes on from there
 
 
 @dataclass(frozen=True)
@@ -112,28 +113,14 @@ class Splitting:
             data = problem.back_project(problem.operator.apply(scene))
             return self._scheme.tau * data - self._model.eta * laplacian
 
-        u, residual = self._u, right - operator(self._u)
-        direction = self._preconditioned(residual)
-        size = np.vdot(residual, direction)
-        enough = _CONJUGATE_GRADIENT_GAIN**2 * size
-        for _ in range(_CONJUGATE_GRADIENT_STEPS):
-            if size <= enough:
-                break
-            image = operator(direction)
-            length = size / np.vdot(direction, image)
-            u, residual = u + length * direction, residual - length * image
-            preconditioned = self._preconditioned(residual)
-            size, last_size = np.vdot(residual, preconditioned), size
-            direction = preconditioned + size / last_size * direction
-        return u
+        residual = right - operator(self._u)
+        return conjugate_gradients(
+            operator, self._preconditioned, np.vdot, self._u, residual, _CG_STEPS, _CG_TOLERANCE
+        )
 
     def _preconditioned(self, residual: NDArray) -> NDArray:
         """By the diagonal where the weights dominate, and otherwise as if there were none."""
-        weights, diagonal = self._problem.weights, 4 * self._model.eta
-        if (
-            weights is not None
-            and self._problem.operator.is_pointwise
-            and diagonal < self._scheme.tau
-        ):
-            return residual / (diagonal + self._scheme.tau * weights)
-        return self._spectral.solve(self._u_symbol, residual)
+        weights, diagonal, tau = self._problem.weights, 4 * self._model.eta, self._scheme.tau
+        if weights is None or not self._problem.operator.is_pointwise or diagonal >= tau:
+            return self._spectral.solve(self._u_symbol, residual)
+        return residual / (diagonal + tau * weights)

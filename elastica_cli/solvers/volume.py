@@ -11,11 +11,14 @@ its gradient, held back by its Hessian in flat parts, so a fixed point is statio
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from elastica_cli.model.blur import transfer_function
+from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.energy import Energy, Model
 from elastica_cli.solvers.admm import RELAXATION
 from elastica_cli.solvers.loop import from_squares
@@ -30,6 +33,8 @@ _HOLD = 0.6
 _CHUNK = 2**18
 
 Box = tuple[slice, ...]
+_gradient = partial(gradient, boundary="periodic", ndim=3)
+_divergence = partial(divergence, boundary="periodic")
 
 
 class VolumeAdmm:
@@ -58,9 +63,8 @@ class VolumeAdmm:
         self._observed = _continued((observed - self._level) / self._unit, grid)
         room = [(0, size - own) for size, own in zip(grid, observed.shape, strict=True)]
         self._weights, self._core = np.pad(weights.astype(np.float32), room), core
-        self._transfer = self._spectrum(_centred_on_origin(psf, grid))
-        frequencies = np.ix_(*map(fft.fftfreq, grid[:2]), fft.rfftfreq(grid[2]))
-        self._laplacian = sum(4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in frequencies)
+        self._transfer = transfer_function(psf.astype(np.float32), grid)
+        self._laplacian = Spectral(grid, "periodic", 3).minus_laplacian.astype(np.float32)
         self._power = np.abs(self._transfer) ** 2
         self._rounds, self._change = 0, np.zeros(1, np.float32)
 
@@ -194,28 +198,8 @@ def _shrinkage(squared: NDArray, penalty: float) -> NDArray:
     return shrunk / length
 
 
-def _gradient(volume: NDArray) -> NDArray:
-    slopes = np.empty((3, *volume.shape), volume.dtype)
-    for axis in range(3):
-        np.subtract(np.roll(volume, -1, axis), volume, out=slopes[axis])
-    return slopes
-
-
-def _divergence(flux: NDArray) -> NDArray:
-    total = flux.sum(axis=0)
-    for axis in range(3):
-        total -= np.roll(flux[axis], 1, axis)
-    return total
-
-
 def _total(values: NDArray) -> float:
     return float(values.sum(axis=-1).sum(dtype=float))
-
-
-def _centred_on_origin(psf: NDArray, grid: tuple[int, ...]) -> NDArray:
-    placed = np.zeros(grid, np.float32)
-    placed[np.ix_(*(np.arange(side) - side // 2 for side in psf.shape))] = psf
-    return placed
 
 
 def _continued(observed: NDArray, grid: tuple[int, ...]) -> NDArray:

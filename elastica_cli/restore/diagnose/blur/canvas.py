@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from elastica_cli.model.blur import continued
+from elastica_cli.model.differences import divergence, gradient
 from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient_power
 from elastica_cli.restore.diagnose.blur.region import Region
 
@@ -25,7 +27,7 @@ class Canvas:
         self.gradient_power = gradient_power(self.shape)
         slope = region.slope or 1.0
         self.noise = region.noise / slope
-        self._data = _bridged(region.plane / slope, self.shape)
+        self._data = continued(region.plane[None] / slope, self.shape)[0]
         self.observed = fft.rfft2(self._data)
         self._valid = np.zeros(self.shape, np.float32)
         self._valid[:height, :width] = region.valid
@@ -35,6 +37,13 @@ class Canvas:
 
     def image(self, spectrum: NDArray) -> NDArray:
         return fft.irfft2(spectrum, self.shape)
+
+    def slopes(self, spectrum: NDArray) -> NDArray:
+        return gradient(self.image(spectrum), "periodic")
+
+    def divergence(self, slopes: NDArray) -> NDArray:
+        """As a spectrum."""
+        return fft.rfft2(divergence(slopes, "periodic"))
 
     def filter(self, gain: NDArray) -> None:
         """A filter commutes with the blur, so it changes the scene and not the kernel."""
@@ -52,11 +61,3 @@ class Canvas:
         """The share of the scene's energy that the weights let count."""
         energy = slopes[0] ** 2 + slopes[1] ** 2
         return max(float((self.weight * energy).sum() / (energy.sum() + 1e-12)), _LEAST_SHARE)
-
-
-def _bridged(plane: NDArray, shape: Shape) -> NDArray:
-    """Padded with ramps from each border to the opposite one."""
-    for side in shape:
-        ramp = np.linspace(0, 1, side - len(plane) + 2, dtype=np.float32)[1:-1, None]
-        plane = np.concatenate([plane, plane[-1] + ramp * (plane[0] - plane[-1])]).T
-    return np.ascontiguousarray(plane)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
-from elastica_cli.restore.diagnose.blur.fourier import gradient, gradient_adjoint, power, transfer
+from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import extrapolated, fitted, pruned
 from elastica_cli.restore.diagnose.blur.region import Region
 
@@ -36,7 +36,7 @@ def refine_on_edges(region: Region, kernel: NDArray, rounds: int) -> NDArray:
     for discount in np.geomspace(1, _LAST_DISCOUNT, rounds).tolist():
         blur = transfer(kernel, canvas.shape)
         scene = l0_scene(canvas, blur, discount * _with_noise(_PRICE_WITH_NOISE, canvas))
-        share = canvas.weighted_share(gradient(canvas.image(scene)))
+        share = canvas.weighted_share(canvas.slopes(scene))
         misfit = canvas.predict(blur * scene) / share
         quadratic = emphasis * power(scene)
         quadratic += float(quadratic.mean()) * penalty
@@ -55,9 +55,9 @@ def l0_scene(canvas: Canvas, blur: NDArray, price: float) -> NDArray:
     loosest = _with_noise(_LOOSEST_WITH_NOISE, canvas)
     scene = target * (1 / (curvature + loosest * canvas.gradient_power))
     for tie in np.geomspace(loosest, _FIRMEST, _SCENE_STEPS)[1:].tolist():
-        slopes = gradient(canvas.image(scene))
+        slopes = canvas.slopes(scene)
         slopes *= slopes[0] ** 2 + slopes[1] ** 2 > price / tie
-        scene = target + tie * fft.rfft2(gradient_adjoint(slopes))
+        scene = target - tie * canvas.divergence(slopes)
         scene *= 1 / (curvature + tie * canvas.gradient_power)
     return scene
 

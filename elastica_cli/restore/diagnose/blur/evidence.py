@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from elastica_cli.model.kernels import covariance_of
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
 from elastica_cli.restore.diagnose.blur.edges import l0_scene
-from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient, power, transfer
+from elastica_cli.restore.diagnose.blur.fourier import Shape, power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import typical_height
 from elastica_cli.restore.diagnose.blur.region import Region
 
@@ -67,13 +68,9 @@ def misfit_of(region: Region, kernel: NDArray, room: Shape) -> float:
     for _ in range(2):
         canvas.predict(power(blur) / (power(blur) + damping) * canvas.observed)
     scene = l0_scene(canvas, blur, _PRICE)
-    misfit, squares = canvas.predict(blur * scene), (gradient(canvas.image(scene)) ** 2).sum(axis=0)
+    misfit, squares = canvas.predict(blur * scene), (canvas.slopes(scene) ** 2).sum(axis=0)
     cost = misfit**2 + canvas.weight * np.minimum(_FIRM_TIE * squares, _PRICE)
     return math.log(float(cost.sum()) / total + 1e-12)
-
-
-def covariance_of(kernel: NDArray) -> NDArray:
-    return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.ravel(), bias=True)
 
 
 def deviations(kernel: NDArray) -> list[float]:

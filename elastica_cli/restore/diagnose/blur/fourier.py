@@ -1,4 +1,4 @@
-"""Periodic differences, and the way between a small kernel and a large spectrum. All in float32."""
+"""The way between a small kernel and a large spectrum. All in float32."""
 
 from __future__ import annotations
 
@@ -8,34 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from elastica_cli.model.blur import transfer_function
+from elastica_cli.model.differences import Spectral
+
 Shape = tuple[int, ...]
-
-
-def gradient(image: NDArray) -> NDArray:
-    """Forward differences, down and to the right."""
-    slopes = np.empty((2, *image.shape), image.dtype)
-    flat, along = image.ravel(), slopes[1].ravel()
-    np.subtract(image[1:], image[:-1], out=slopes[0, :-1])
-    np.subtract(flat[1:], flat[:-1], out=along[:-1])
-    slopes[0, -1], slopes[1, :, -1] = image[0] - image[-1], image[:, 0] - image[:, -1]
-    return slopes
-
-
-def gradient_adjoint(slopes: NDArray) -> NDArray:
-    down, along = slopes
-    image = np.empty(down.shape, down.dtype)
-    np.subtract(along.ravel()[:-1], along.ravel()[1:], out=image.ravel()[1:])
-    image[:, 0] = along[:, -1] - along[:, 0]
-    image[1:] += down[:-1]
-    image[0] += down[-1]
-    image -= down
-    return image
 
 
 def gradient_power(shape: Shape) -> NDArray:
     """|∇|² at each frequency of a real transform, kept just above 0."""
-    down, across = np.sin(np.pi * fft.fftfreq(shape[0])), np.sin(np.pi * fft.rfftfreq(shape[1]))
-    return (4 * down[:, None] ** 2 + 4 * across**2 + 1e-6).astype(np.float32)
+    return (Spectral(shape, "periodic").minus_laplacian + 1e-6).astype(np.float32)
 
 
 def power(spectrum: NDArray) -> NDArray:
@@ -52,12 +33,7 @@ def inner(first: NDArray, second: NDArray) -> float:
 
 def transfer(kernel: NDArray, shape: Shape) -> NDArray:
     """The real transform of a kernel whose origin is at `size // 2`."""
-    height, width = kernel.shape
-    rows = np.zeros((height, shape[1]), np.float32)
-    rows[:, np.arange(width) - width // 2] = kernel
-    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
-    spectrum[np.arange(height) - height // 2] = fft.rfft(rows)
-    return fft.fft(spectrum, axis=0, overwrite_x=True)
+    return transfer_function(kernel.astype(np.float32, copy=False), shape)
 
 
 def central_lags(spectrum: NDArray, shape: Shape, size: Shape) -> NDArray:

@@ -9,9 +9,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from elastica_cli.model.kernels import covariance_of
 from elastica_cli.model.roll import Roll
 from elastica_cli.model.samples import significant
-from elastica_cli.restore.diagnose.blur.evidence import covariance_of, misfit_of
+from elastica_cli.restore.diagnose.blur.evidence import misfit_of
 from elastica_cli.restore.diagnose.blur.kernel_steps import shrunk
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.solvers.threads import Workers

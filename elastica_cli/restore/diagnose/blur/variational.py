@@ -20,15 +20,10 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
-from elastica_cli.restore.diagnose.blur.fourier import (
-    gradient,
-    gradient_adjoint,
-    inner,
-    power,
-    transfer,
-)
+from elastica_cli.restore.diagnose.blur.fourier import inner, power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import extrapolated, fitted, pruned
 from elastica_cli.restore.diagnose.blur.region import Region
+from elastica_cli.solvers.linear import conjugate_gradients
 
 # Smooth shading has no sparse slopes, and would be taken for a haze around the kernel.
 _SHADING = 0.1
@@ -66,7 +61,7 @@ def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> ND
         blur = transfer(kernel, canvas.shape)
         precision = 1 / (noise_power + unexplained**2)
         data_weight, seen = precision * slope_power, precision * power(blur)
-        slopes = gradient(canvas.image(scene))
+        slopes = canvas.slopes(scene)
         stiffness = 1 / ((slopes[0] ** 2 + slopes[1] ** 2) / 2 + uncertainty)
         target = data_weight * blur.conj() * canvas.observed
         scene = _improved(canvas, scene, slopes, seen * slope_power, stiffness, target)
@@ -108,16 +103,11 @@ def _improved(
     """Conjugate gradients on (curvature + ∇ᵀ stiffness ∇) scene = target, in spectra."""
     typical = float(np.exp(np.log(stiffness[::3, ::3]).mean()))
     preconditioner = 1 / (curvature + typical * canvas.gradient_power)
-    residual = target - curvature * scene - fft.rfft2(gradient_adjoint(stiffness * slopes))
-    direction, size = np.zeros_like(scene), 1.0
-    for _ in range(_SCENE_STEPS):
-        descent = preconditioner * residual
-        previous, size = size, inner(residual, descent)
-        if size < 1e-12:
-            break
-        direction = descent + size / previous * direction
-        bending = gradient_adjoint(stiffness * gradient(canvas.image(direction)))
-        product = curvature * direction + fft.rfft2(bending)
-        step = size / inner(direction, product)
-        scene, residual = scene + step * direction, residual - step * product
-    return scene
+
+    def operator(spectrum: NDArray) -> NDArray:
+        return curvature * spectrum - canvas.divergence(stiffness * canvas.slopes(spectrum))
+
+    residual = target - curvature * scene + canvas.divergence(stiffness * slopes)
+    return conjugate_gradients(
+        operator, lambda each: preconditioner * each, inner, scene, residual, _SCENE_STEPS
+    )
