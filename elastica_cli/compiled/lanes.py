@@ -50,16 +50,25 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _lanes:
         return value
     scalar = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_ZERO, scalar, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, builder.insert_element(_ZERO, scalar, _INDEX(0)), [0] * LANES)
+
+
+def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's lowering for `emit(builder, *vectors)`. A plain number fills every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, value, kind) for value, kind in pairs))
+
+    return lower
 
 
 def _elementwise(function: Callable[..., Any], arity: int, emit: Callable[..., Any]) -> None:
@@ -69,15 +78,11 @@ def _elementwise(function: Callable[..., Any], arity: int, emit: Callable[..., A
         numeric = all(kind == _lanes or isinstance(kind, types.Number) for kind in kinds)
         return _lanes if numeric and _lanes in kinds else None
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, value, kind) for value, kind in pairs))
-
     typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b)}
     type_callable(function)(lambda context: typers[arity])
     mixed = [(_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)]
     for kinds in mixed if arity == 2 else [(_lanes,)]:
-        lower_builtin(function, *kinds)(lower)
+        lower_builtin(function, *kinds)(_on_lanes(emit))
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
@@ -85,8 +90,8 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
 
 
-def _choice(comparison: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 for _instruction, _operators in {
@@ -102,48 +107,39 @@ _elementwise(operator.neg, 1, lambda builder, a: builder.fneg(a))
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
-    return _lanes(_lanes), lower
-
-
-def _binary(emit: Callable[..., Any]) -> Any:
-    @intrinsic
-    def function(typing: Any, first: Any, second: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pairs = zip(values, signature.args, strict=True)
-            return emit(builder, *(_widen(context, builder, value, kind) for value, kind in pairs))
-
-        return _lanes(first, second), lower
-
-    return function
+    return _lanes(_lanes), _on_lanes(emit)
 
 
-larger = _binary(_choice(">"))
-# masked(mask, value) is value where mask > 0 and 0 elsewhere, even if value is not finite there.
-masked = _binary(
-    lambda builder, mask, value: builder.select(
-        builder.fcmp_ordered(">", mask, _ZERO), value, _ZERO
-    )
-)
+@intrinsic
+def larger(typing: Any, first: Any, second: Any) -> Any:
+    return _lanes(first, second), _on_lanes(_larger)
+
+
+@intrinsic
+def masked(typing: Any, mask: Any, value: Any) -> Any:
+    """The value where mask > 0, and 0 elsewhere, even if the value is not finite there."""
+
+    def emit(builder: Any, signs: Any, vector: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", signs, _ZERO), vector, _ZERO)
+
+    return _lanes(mask, value), _on_lanes(emit)
 
 
 @intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _lanes(number), lambda context, builder, _, values: _widen(
-        context, builder, values[0], number
-    )
+    return _lanes(number), _on_lanes(lambda builder, vector: vector)
 
 
 @intrinsic
 def swapped(typing: Any, value: Any) -> Any:
     """Each even lane changes places with the next, as do the parts of a complex number."""
-    return _lanes(_lanes), lambda context, builder, _, values: _shuffle(
-        builder, values[0], values[0], [i ^ 1 for i in range(LANES)]
-    )
+    order = [i ^ 1 for i in range(LANES)]
+    return _lanes(_lanes), _on_lanes(lambda builder, vector: _shuffle(builder, vector, order))
 
 
 def _address(builder: Any, pointer: Any, index: Any) -> Any:
@@ -172,33 +168,33 @@ def store(typing: Any, pointer: Any, index: Any, value: Any) -> Any:
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        half = LANES // 2
+        while half:
+            turned = _shuffle(builder, vector, [i ^ half for i in range(LANES)])
+            vector, half = combine(builder, vector, turned), half // 2
+        return builder.extract_element(vector, _INDEX(0))
+
     @intrinsic
     def function(typing: Any, value: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            vector, half = values[0], LANES // 2
-            while half:
-                turned = _shuffle(builder, vector, vector, [i ^ half for i in range(LANES)])
-                vector, half = combine(builder, vector, turned), half // 2
-            return builder.extract_element(vector, _INDEX(0))
-
-        return types.float32(_lanes), lower
+        return types.float32(_lanes), _on_lanes(emit)
 
     return function
 
 
 lane_sum = _reduction(_arithmetic("fadd"))
-lane_max = _reduction(_choice(">"))
+lane_max = _reduction(_larger)
 
 
 @intrinsic
 def bits_below(typing: Any, value: Any, limit: Any) -> Any:
     """An integer with a bit for each lane, set where the value is less than the limit."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
+    def emit(builder: Any, vector: Any, limits: Any) -> Any:
+        below = builder.fcmp_ordered("<", vector, limits)
         return builder.zext(builder.bitcast(below, ir.IntType(LANES)), ir.IntType(64))
 
-    return types.int64(_lanes, limit), lower
+    return types.int64(_lanes, limit), _on_lanes(emit)
 
 
 @intrinsic

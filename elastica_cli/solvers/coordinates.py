@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import LANES
 from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes, stretch_matrix
+from elastica_cli.model.samples import bands
+from elastica_cli.solvers.threads import Workers
 
 _FAR = 1e30
 
@@ -67,3 +70,11 @@ class Coordinates:
 
     def colours(self, planes: NDArray) -> NDArray:
         return mix_channels(self.to_colours, planes) + self.level
+
+
+def convert_in_bands(
+    convert: Callable[[NDArray], NDArray], source: NDArray, result: NDArray, workers: Workers
+) -> None:
+    """A few rows at a time, which stay in cache and can be shared among threads."""
+    row_bands = bands(source.swapaxes(0, 1))
+    workers.map(lambda rows: np.copyto(result[:, rows], convert(source[:, rows])), row_bands)

@@ -6,7 +6,7 @@ linearised at each iterate, and given a curvature that bounds its own.
 
 from __future__ import annotations
 
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,9 @@ from elastica_cli.compiled.layout import GHOST, LANES, new_canvas
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.model.operators import Operator
-from elastica_cli.model.samples import bands
 from elastica_cli.solvers.canvases import Canvases, Sums
 from elastica_cli.solvers.convolution import CompiledBlur
-from elastica_cli.solvers.coordinates import Coordinates
+from elastica_cli.solvers.coordinates import Coordinates, convert_in_bands
 from elastica_cli.solvers.heavy_ball import Ball
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
@@ -27,32 +26,23 @@ from elastica_cli.solvers.threads import Workers
 _EVEN_WEIGHTS = 33
 
 
-class Passes(Protocol):
+class Passes:
     """An operator's two halves of the data term's gradient, one plane at a time."""
-
-    residual: NDArray
-
-    def compare(self, index: int, scene: NDArray) -> None:
-        """residual = Au − f."""
-
-    def back_project(self, index: int, addend: NDArray, result: NDArray) -> None:
-        """result = addend + scale·Aᵀ residual."""
-
-
-class PlainPasses:
-    """For an operator that has no compiled form."""
 
     def __init__(self, operator: Operator, data: NDArray, scale: float) -> None:
         self._operator, self._data, self._scale = operator, data, scale
         self.residual = np.empty_like(data)
 
     def compare(self, index: int, scene: NDArray) -> None:
+        """residual = Au − f."""
         self.residual[index] = self._operator.apply(scene[None])[0] - self._data[index]
 
     def back_project(self, index: int, addend: NDArray, result: NDArray) -> None:
+        """result = addend + scale·Aᵀ residual."""
         result[:] = addend + self._scale * self._operator.adjoint(self.residual[index, None])[0]
 
 
+# Quicker classes with the same methods.
 COMPILED_PASSES: dict[type, type] = {Blur: CompiledBlur}
 
 
@@ -95,7 +85,7 @@ class DataTerm:
             )
             self._zeros = canvases.picture(new_canvas(1, *self.curvature.shape[1:]))[0]
         if not operator.is_pointwise:
-            self._passes = COMPILED_PASSES.get(type(operator), PlainPasses)(operator, data, scale)
+            self._passes = COMPILED_PASSES.get(type(operator), Passes)(operator, data, scale)
         elif not coordinates.on_opponent_axes:
             canvases.picture(canvases.target)[:] = coordinates.unstretched(problem.observed)
 
@@ -139,12 +129,8 @@ class DataTerm:
 
         self._workers.map(lambda channel: passes.compare(channel, scene[channel]), planes)
         if len(scene) > 1:
-            self._workers.map(
-                lambda rows: np.copyto(
-                    residual[:, rows], mix_channels(self._coordinates.unstretch, residual[:, rows])
-                ),
-                bands(residual.swapaxes(0, 1)),
-            )
+            unstretched = partial(mix_channels, self._coordinates.unstretch)
+            convert_in_bands(unstretched, residual, residual, self._workers)
         return np.sum(self._workers.map(one_channel, planes), axis=0)
 
     def _weigh(self, residual: NDArray, weights: NDArray | None) -> tuple[float, float]:

@@ -6,7 +6,7 @@ follows the same path as the whole image, which matters because the energy has m
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,9 +17,8 @@ from elastica_cli.errors import ImageError
 from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.model.resampling import enlarged, halved
-from elastica_cli.model.samples import bands
 from elastica_cli.solvers.canvases import Canvases
-from elastica_cli.solvers.coordinates import Coordinates
+from elastica_cli.solvers.coordinates import Coordinates, convert_in_bands
 from elastica_cli.solvers.data_term import DataTerm, has_one_curvature
 from elastica_cli.solvers.heavy_ball import Ball
 from elastica_cli.solvers.loop import from_squares, measure
@@ -63,6 +62,7 @@ class Fast:
         pyramid: Sequence[float] = (),
     ) -> None:
         self._problem, self._workers = problem, workers
+        self._in_bands = partial(convert_in_bands, workers=workers)
         self._allowed_rise, self.stepped_back = _SWING if nonmonotone else _ROUNDING, False
         model, observed = problem.model, problem.observed
         if model.beta > _LARGEST * model.alpha:
@@ -127,10 +127,8 @@ class Fast:
         else:
             current[:] = start_inverting(data, problem.operator, problem.model)
         if not coordinates.on_opponent_axes:
-            for planes_on_axes in (current, data):
-                self._in_bands(
-                    partial(mix_channels, coordinates.turn), planes_on_axes, planes_on_axes
-                )
+            for each in (current, data):
+                self._in_bands(partial(mix_channels, coordinates.turn), each, each)
         if problem.floor is not None and start is None:
             current[:] = mix_channels(coordinates.turn, coordinates.on_axes(self.scene()))
         return data
@@ -148,15 +146,6 @@ class Fast:
             solver.step()
         change = self._coordinates.on_axes(solver.scene()) - halved(current)
         current += enlarged(_OVERSHOOT * change, current.shape[1:])
-
-    def _in_bands(
-        self, convert: Callable[[NDArray], NDArray], source: NDArray, result: NDArray
-    ) -> None:
-        """A few rows at a time, which stay in cache and can be shared among threads."""
-        self._workers.map(
-            lambda rows: np.copyto(result[:, rows], convert(source[:, rows])),
-            bands(source.swapaxes(0, 1)),
-        )
 
     def _sweep(self, *, at_rest: bool) -> tuple[Energy, float]:
         """Prepare the next step. Returns the core's energy, and that of all for the safeguard."""
