@@ -1,4 +1,4 @@
-"""Wiener filtering of groups of similar patches, each with the covariance that the guide shows."""
+"""Non-local Bayes: Wiener filtering of similar patches, with their covariance in the guide."""
 
 from __future__ import annotations
 
@@ -7,14 +7,7 @@ from elastica_cli.compiled.layout import GROUP_SIZE as SIZE
 from elastica_cli.compiled.layout import LANES, PATCH
 from elastica_cli.compiled.layout import PATCH_PIXELS as PIXELS
 from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
-from elastica_cli.compiled.matrices import (
-    SQUARE,
-    invert,
-    load_row,
-    multiply,
-    plus,
-    store_row,
-)
+from elastica_cli.compiled.matrices import SQUARE, invert, load_row, multiply, plus, store_row
 from elastica_cli.compiled.patches import (
     GROUP,
     MEAN,

@@ -25,8 +25,7 @@ SHARED_ROWS = 8 * 4
 CHANNEL_ROWS = 5 * 2
 # How many sums the sweep gives for each row.
 ROW_SUMS = 5
-# How far the blur of the denoising start reaches.
-START_HALO = 6
+START_HALO = 6  # pixels: the radius of the blur of the denoising start
 # The scratch that ADMM's shrinkage needs for each pixel of a row.
 SHRINKAGE_ENTRIES = 7
 
@@ -35,11 +34,11 @@ CONVOLUTION_STRIP = 256
 # The Gaussian blur works on this many samples at once.
 SMOOTHED_RUN = 4 * LANES
 
-# The side of the blocks of the sliding cosine transform, and how many are finished at a time.
-COSINE_SIDE, COSINE_CHUNK = 8, 64
-# Groups of similar patches: a patch's side, how many patches make a group (one less than a multiple
-# of 4), and the side of the window that is searched (whole lanes).
-PATCH, GROUP_SIZE, SEARCH = 5, 63, 32
+COSINE_SIDE = 8  # pixels: a block of the sliding cosine transform
+COSINE_CHUNK = 64  # blocks that are finished at a time
+PATCH = 5  # pixels: the side of a patch in non-local Bayes
+GROUP_SIZE = 63  # patches; with their mean they make a multiple of 4 rows
+SEARCH = 32  # pixels, in whole lanes: the side of the window in which a group is sought
 # A patch lacks its last corner, which would need a lane of its own. Then its pixels in whole lanes.
 PATCH_PIXELS = PATCH * PATCH - 1
 PATCH_SPAN = -(-PATCH_PIXELS // LANES) * LANES

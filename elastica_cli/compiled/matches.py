@@ -16,7 +16,7 @@ from elastica_cli.compiled.lanes import (
 from elastica_cli.compiled.layout import GROUP_SIZE, LANES, PATCH, SEARCH
 
 _CANDIDATES = SEARCH * SEARCH
-_BISECTIONS = 48
+_BISECTIONS = 48  # at most, as ties may leave no limit that gives exactly a group
 
 
 @inlined

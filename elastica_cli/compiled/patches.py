@@ -22,8 +22,8 @@ from elastica_cli.compiled.layout import PATCH_PIXELS as PIXELS
 from elastica_cli.compiled.layout import PATCH_SPAN as SPAN
 from elastica_cli.compiled.matrices import SQUARE, filled, load_row, plus, store_row, times
 
-# Where a matrix's mean starts, and where the next matrix does.
-MEAN, GROUP = SIZE * SPAN, (SIZE + 1) * SPAN
+MEAN = SIZE * SPAN  # floats before a matrix's mean
+GROUP = (SIZE + 1) * SPAN  # floats before the next matrix
 # Detail below this share of the noise's variance says nothing of a group's colour.
 _FAINT = 0.02
 

@@ -17,12 +17,12 @@ from elastica_cli.filters.gaussian import smoothed, smoothed_noise
 from elastica_cli.filters.wiener import taper
 from elastica_cli.model.metric import opponent_axes
 
-# Blobs of these deviations, in pixels, begin to stand out of the noise at this many of its own.
-_BLOBS, _SIGNIFICANT = (1.0, 2.0), 4.5
-# The filters did it harm if they took this many deviations from it.
-_LOST = 1.8
-# Within about this distance of such a blob, what was removed comes back blurred by this much.
-_APERTURE, _OPENING, _DETAIL = 1.6, 6, 0.9
+_BLOBS = (1.0, 2.0)  # pixels: the deviations of the blobs that are looked for
+_SIGNIFICANT = 4.5  # deviations of the noise, from which a blob stands out
+_LOST = 1.8  # deviations of the noise: the filters did a blob harm if they took so much
+_APERTURE = 1.6  # pixels around such a blob, within which what was removed comes back
+_OPENING = 6  # the gain on that aperture, which its smoothing has lowered
+_DETAIL = 0.9  # pixels: the blur of what comes back, which leaves out most of its noise
 
 Item = TypeVar("Item")
 

@@ -15,8 +15,8 @@ from elastica_cli.filters.gaussian import smoothed
 from elastica_cli.solvers.threads import Workers
 
 FEATURES = ("constant", "faint_detail", "strong_detail", "own_detail", "fineness", "residual")
-_MOST_EXCESS = 0.4
-_ROWS = 32
+_MOST_EXCESS = 0.4  # of the noise's power: the cap on the feature `residual`
+_ROWS = 32  # blended at a time, to stay in cache
 
 
 class Estimates(NamedTuple):

@@ -1,4 +1,7 @@
-"""Small patches cannot tell broad blotches from shading, so smaller copies are filtered too."""
+"""Multiscale denoising on a cosine pyramid (Facciolo, Pierazzo and Morel, 2017).
+
+Small patches cannot tell broad blotches from shading, so smaller copies are filtered too.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,8 @@ from numpy.typing import NDArray
 from elastica_cli.filters.wiener import block_covariances, filter_blocks
 from elastica_cli.solvers.threads import Workers
 
-_REDUCTIONS, _LEAST_SIDE = (2, 4), 24
+_REDUCTIONS = (2, 4)  # the picture's side over that of each copy
+_LEAST_SIDE = 24  # pixels: a smaller copy would be mostly border
 # A copy corrects the frequencies up to about this share of those that it holds.
 _CORRECTED = (0.3, 0.8)
 

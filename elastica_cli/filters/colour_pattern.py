@@ -12,9 +12,9 @@ from elastica_cli.filters.gaussian import smoothed
 
 # The deviation, in pixels, over which a colour is carried to the sites that lack it.
 _WIDTH = 1.45
-# A hot site passes all of its colour within two pixels by this many deviations of the noise, and
-# by this many times their range. A point of light also lifts its neighbours, by this share.
-_HOT, _OVER_RANGE, _LIT = 4.0, 1.5, 0.2
+_HOT = 4.0  # deviations of the noise, by which a hot site passes all of its colour within 2 pixels
+_OVER_RANGE = 1.5  # the same, in units of those sites' range, so that texture is spared
+_LIT = 0.2  # of its excess, by which a true point of light also lifts its neighbours
 _AROUND = np.array([(y, x) for y in range(-2, 3) for x in range(-2, 3) if y or x]).T
 _IS_BESIDE = np.abs(_AROUND).sum(axis=0) == 1
 
@@ -32,7 +32,7 @@ def interpolated(values: NDArray, sites: NDArray) -> NDArray:
 
 
 def stuck_sites(mosaic: NDArray, sites: NDArray, deviation: float) -> tuple[NDArray, ...]:
-    """The rows and columns of hot and dead sites, in a mosaic with even noise."""
+    """The rows and columns of hot and dead sites, after a variance-stabilising transform."""
     rises = np.einsum("kij,kij->ij", mosaic - local_means(mosaic, sites), sites)
     rows, columns = np.nonzero(np.abs(rises) > _HOT * deviation)
     near = tuple(

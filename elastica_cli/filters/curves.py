@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import aligned_zeros, whole_lanes
 from elastica_cli.compiled.loader import load_routine
 
-_FAR = 1e30
+_FAR = 1e30  # an end that no sample passes, and that float32 still holds
 
 
 class Curve(NamedTuple):

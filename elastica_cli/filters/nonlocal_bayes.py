@@ -1,4 +1,7 @@
-"""A Wiener filter for groups of similar patches. Its arguments are those of `wiener.py`."""
+"""Non-local Bayes (Lebrun, Buades and Morel, 2013): a Wiener filter for groups of similar patches.
+
+Its arguments are those of `wiener.py`.
+"""
 
 from __future__ import annotations
 
@@ -56,7 +59,9 @@ class NonLocalBayes(NamedTuple):
     grain: Pair
     matching_grain: float = 0.3
     matching_axes: int = 3
-    grouping: Grouping = Grouping(4, 1, (0.1, 0.1), 1.0, (0, 0), (0.5, 0.8), 1.0)
+    grouping: Grouping = Grouping(
+        enough=1, flat=(0.1, 0.1), turn=1.0, guide_share_in_noise=(0.5, 0.8), detail_penalty=1.0
+    )
 
     def __call__(
         self,
@@ -141,7 +146,7 @@ def filter_groups(
 
     for first in (0, BAND):
         workers.map(filter_band, range(first, rows[-1] + 1, 2 * BAND))
-    sums, weights = sums[frame], _spread(uses[frame])
+    sums, weights = sums[frame], _pixel_weights(uses[frame])
     # No patch has the picture's last corner.
     sums[:, -1, -1], weights[-1, -1] = guiding[frame][:, -1, -1], 1
     result = sums * units
@@ -149,14 +154,14 @@ def filter_groups(
     return result[:, :true_height, :true_width]
 
 
-def _spread(uses: NDArray) -> NDArray:
+def _pixel_weights(uses: NDArray) -> NDArray:
     """The weight at each pixel, from that of each patch at its first."""
     shares, weights = taper(PATCH), uses
     for _ in range(2):
-        spread = shares[0] * weights
+        summed = shares[0] * weights
         for i in range(1, PATCH):
-            spread[i:] += shares[i] * weights[:-i]
-        weights = spread.T
+            summed[i:] += shares[i] * weights[:-i]
+        weights = summed.T
     weights[PATCH - 1 :, PATCH - 1 :] -= shares[-1] ** 2 * uses[: 1 - PATCH, : 1 - PATCH]
     return weights
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from elastica_cli.filters.blend import Estimates
 from elastica_cli.filters.gaussian import smoothed, smoothed_noise
 
-# In pixels: the deviation of a point's profile, and of the aperture around it.
-_PROFILE, _APERTURE = 1.2, 2.5
-_RING_RADIUS = 4
+_PROFILE = 1.2  # pixels: the deviation of a point's profile
+_APERTURE = 2.5  # pixels: that of the aperture around it
+_RING_RADIUS = 4  # pixels: clear of the profile
 _RING = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
 # The aperture of a single pixel is then fully open to a radius of about four.
 _OPENING = 200

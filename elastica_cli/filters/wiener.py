@@ -1,4 +1,4 @@
-"""A Wiener filter for cosine blocks, which takes the signal's power from a guide.
+"""Sliding DCT denoising (Yu and Sapiro, 2011), with Wiener gains that come from a guide.
 
 Planes are float32. `covariances` has, for each plane, the noise's covariance over an 8×8 block, as
 a 64×64 matrix. `levels` is 1×H×W, and multiplies it at each place.
@@ -21,7 +21,7 @@ from elastica_cli.model.metric import opponent_axes
 from elastica_cli.solvers.threads import Workers
 
 # Bands of rows are filtered in two turns, so that no two threads add to one pixel and the order of
-# the sums is the same for any number of threads. A band is higher than a group can reach.
+# the sums is the same for any number of threads. A band is higher than a group's halo.
 BAND = 96
 # The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
 GRID = 128

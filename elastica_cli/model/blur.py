@@ -57,7 +57,7 @@ def continued(observed: NDArray, grid: tuple[int, ...], margins: Margins = NO_MA
 class Blur(Operator):
     """The operator K of Eq. 47, from a scene to an observation of a given size.
 
-    With periodic borders both have that size. Otherwise the scene is larger by the kernel's reach,
+    With periodic borders both have that size. Otherwise the scene is larger by the kernel's radius,
     as it is in a real photograph, and nothing is assumed about what lies beyond the frame.
     Without a size it only stands for the blur, until `for_window` gives it one.
     """

@@ -10,19 +10,16 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.resampling import enlarged, halved
 
-# The furthest that a line is followed from a pixel, each way.
-BRIDGE_HALO = 40
-_DIRECTIONS, _STRIDES = 32, 12
-# Gaps whose pixels all lie this near to data need no bridges.
-_NARROW = 2.5
-# A line is also compared this far past its ends.
-_BEYOND = 3
-# In units of the image's deviation: a mismatch that does not matter, and one that is no better
-# than the guess that was there.
-_SMALL_MISMATCH, _LARGE_MISMATCH = 0.04, 1.0
+BRIDGE_HALO = 40  # pixels: the furthest that a line is followed, each way
+_DIRECTIONS = 32  # lines through each pixel; twice as many across a whole gap
+_STRIDES = 12  # along a line, each as long as the distance to the nearest data
+_NARROW = 2.5  # pixels: a gap that lies this near to data all over needs no bridges
+_BEYOND = 3  # pixels past its ends at which a line is also compared
+_SMALL_MISMATCH = 0.04  # deviations of the image: ends that differ by less agree
+_LARGE_MISMATCH = 1.0  # deviations of the image: such a line is no better than the old guess
 # A line counts double if its ends differ from the rim this many times as much as from each other.
 _RARE = 10
-_MOST_PIXELS = 20_000
+_MOST_PIXELS = 20_000  # missing ones, beyond which a smaller copy saves time
 
 
 def bridge_in_place(planes: NDArray, missing: NDArray, deviation: float) -> None:

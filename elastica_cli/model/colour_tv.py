@@ -1,4 +1,4 @@
-"""CTV, the colour total variation of Blomgren and Chan: √Σₖ TV(uₖ)²."""
+"""CTV, the colour total variation (Blomgren and Chan, 1998): √Σₖ TV(uₖ)²."""
 
 from __future__ import annotations
 

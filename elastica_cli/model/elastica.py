@@ -1,4 +1,7 @@
-"""The color elastica regulariser of Eq. 8, and its gradient. With β = 0 it is Eq. 6, Polyakov's."""
+"""The color elastica regulariser (Liu, Tai, Kimmel and Glowinski, 2021; Eq. 8), and its gradient.
+
+With β = 0 it is Eq. 6, the Polyakov action of the Beltrami flow (Sochen, Kimmel and Malladi, 1998).
+"""
 
 from __future__ import annotations
 

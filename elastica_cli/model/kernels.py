@@ -42,7 +42,7 @@ def kernel_of_shape(text: str) -> NDArray:
 
 
 def normalise_kernel(array: ArrayLike) -> NDArray:
-    """A new float64 array that sums to 1: 2-D, or 3-D with pages. A 1-D array is one row."""
+    """A new float64 array that sums to 1: a 2-D kernel or a 3-D PSF. A 1-D array is one row."""
     try:
         weights = np.atleast_2d(np.asarray(array))
     except ValueError:

@@ -26,7 +26,7 @@ class Operator(ABC):
     gain = 1.0
     # In observed pixels: how much further than the regulariser it lets a tile's border be felt.
     halo = 0
-    # −log of the norm of a row: 0 if a point stays a point, and more the wider it is spread.
+    # −log of the norm of a row: 0 if a point stays a point, and more the wider its blur.
     log_width = 0.0
     # Each sample is observed by itself.
     is_pointwise = False

@@ -11,11 +11,12 @@ from scipy import ndimage
 from elastica_cli.model.kernels import covariance_of, normalise_kernel
 
 # Smaller tables are typed, not measured, and have too few samples to show a background.
-_LEAST_SIDE, _LEAST_SAMPLES = 7, 81
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-# Within this share of the highest value lies the peak. So much of the light may be trimmed, and a
-# point spread reaches no further than this in depth, down and along.
-_PLATEAU, _NEGLIGIBLE, _MOST_REACH = 0.02, 0.001, (32, 64, 64)
+_LEAST_SIDE = 7  # pixels
+_LEAST_SAMPLES = 81  # in one plane
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745  # deviations
+_PLATEAU = 0.02  # of the highest value: all within it is the peak, which may be flat
+_NEGLIGIBLE = 0.001  # of the light, which may be trimmed along each axis
+_MOST_RADII = (32, 64, 64)  # voxels along Z, Y and X, as the solve's grid grows with them
 _PEDESTAL_NOTE = "the kernel sat on a pedestal, {:.0%} of its sum, which was removed"
 _CORNER_NOTE = "the kernel had its origin in the corner, and was moved to the centre"
 
@@ -42,7 +43,7 @@ def mend_psf(kernel: NDArray) -> tuple[NDArray, list[str]]:
 
 
 def mend_psf_3d(kernel: NDArray) -> tuple[NDArray, list[str]]:
-    """Like `mend_psf`, for one with pages. It is also centred on its peak, and trimmed."""
+    """Like `mend_psf`, for a 3-D PSF. It is also centred on its peak, and trimmed."""
     notes, shape = [], np.array(kernel.shape)
     smooth = ndimage.gaussian_filter(kernel, 1, mode="wrap")
     peak = np.argwhere(smooth >= (1 - _PLATEAU) * smooth.max())
@@ -58,17 +59,17 @@ def mend_psf_3d(kernel: NDArray) -> tuple[NDArray, list[str]]:
     if (centre != shape // 2).any():
         offsets = ", ".join(f"{offset:+d}" for offset in (centre - shape // 2)[::-1])
         notes.append(f"the kernel's peak lay at {offsets} from its middle, and was centred")
-    reach = np.array([_reach(kernel, axis, at) for axis, at in enumerate(centre)])
-    kept = np.minimum(reach, _MOST_REACH)
+    radii = np.array([_radius(kernel, axis, at) for axis, at in enumerate(centre)])
+    kept = np.minimum(radii, _MOST_RADII)
     box = tuple(slice(at, at + 2 * radius + 1) for at, radius in zip(centre, kept, strict=True))
     trimmed = np.pad(kernel, np.c_[kept, kept])[box]
-    if (kept < reach).any():
+    if (kept < radii).any():
         size, lost = "x".join(map(str, trimmed.shape[::-1])), 1 - trimmed.sum() / kernel.sum()
         notes.append(f"the kernel was cut to {size} voxels, which leaves out {lost:.1%} of it")
     return trimmed / trimmed.sum(), notes
 
 
-def _reach(kernel: NDArray, axis: int, centre: int) -> int:
+def _radius(kernel: NDArray, axis: int, centre: int) -> int:
     """How far from the centre lies all but a negligible share of the light."""
     profile = np.abs(kernel.sum(axis=tuple(other for other in range(3) if other != axis)))
     by_distance = np.cumsum(np.bincount(np.abs(np.arange(len(profile)) - centre), profile))
@@ -78,7 +79,7 @@ def _reach(kernel: NDArray, axis: int, centre: int) -> int:
 def _without_pedestal(kernel: NDArray, centre: NDArray | None = None) -> NDArray | None:
     """None unless the outer half is level and above zero. A blur's own wings keep falling.
 
-    Of a kernel with pages, the one through its `centre` is asked, where the light is narrowest.
+    Of a 3-D PSF, the plane through its `centre` is asked, where the light is narrowest.
     """
     page = kernel if centre is None else kernel[centre[0]]
     if page.size < _LEAST_SAMPLES or min(page.shape) < _LEAST_SIDE:

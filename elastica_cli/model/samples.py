@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE = 1 << 18  # few enough for a band's temporaries to stay in cache
 
 
 def bands(image: NDArray, overlap: int = 0) -> list[slice]:

@@ -1,4 +1,4 @@
-"""VTV, of Goldluecke, Strekalovskiy and Cremers: the Jacobian's largest singular value."""
+"""VTV (Goldluecke, Strekalovskiy and Cremers, 2012): the Jacobian's largest singular value."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from elastica_cli.model.differences import gradient
 from elastica_cli.model.energy import Model, Region
 from elastica_cli.model.metric import Metric
 
-_TINY = 1e-30
+_TINY = 1e-30  # keeps 0/0 out of flat parts
 
 
 def sums(planes: NDArray, model: Model, region: Region) -> tuple[float, float]:

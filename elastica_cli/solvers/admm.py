@@ -1,4 +1,4 @@
-"""Rounds of the alternating direction method of multipliers, which bring deblurring close.
+"""ADMM for deblurring with unknown boundaries (Almeida and Figueiredo, 2013), as a warm start.
 
 Descent needs a hundred steps for the frequencies that a blur nearly erases. Here the slopes ∇u, the
 fit Ku and the bounded scene each get a copy z, and a round has two halves:
@@ -27,8 +27,9 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
 ADMM_ROUTINES = ("proximal", "spectra")
-# λ; and ημ and ν over ρ.
-RELAXATION, FIT_SHARE, FLOOR_SHARE = 1.7, 0.8, 0.3
+RELAXATION = 1.7  # λ: over-relaxation, which must stay below 2 (Eckstein and Bertsekas, 1992)
+FIT_SHARE = 0.8  # ημ over ρ: how firmly Ku is tied to its copy
+FLOOR_SHARE = 0.3  # ν over ρ: the same for the bounded scene
 # Of the quadratic regulariser that continues the picture: edges are softer than flat parts.
 _OUTSIDE_STIFFNESS = 0.3
 
@@ -48,7 +49,7 @@ class Admm:
         (above, below), (left, right) = margins = kernel_margins(kernel)
         (height, width), top, start = problem.operator.scene_shape(observed.shape), 0, 0
         if model.boundary == "periodic":
-            # The image is continued by itself, beyond the reach of the grid's own border.
+            # The image is continued by itself, until the grid's own border is not felt.
             rim = 2 * max(kernel.shape)
             rims = ((0, 0), (rim, rim), (rim, rim))
             observed, weights = np.pad(observed, rims, "wrap"), np.pad(weights, rims, "wrap")

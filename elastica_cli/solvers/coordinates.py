@@ -15,7 +15,7 @@ from elastica_cli.model.metric import axis_weights, mix_channels, opponent_axes,
 from elastica_cli.model.samples import bands
 from elastica_cli.solvers.threads import Workers
 
-_FAR = 1e30
+_FAR = 1e30  # a bound that nothing meets, and that float32 still holds
 
 
 class Coordinates:

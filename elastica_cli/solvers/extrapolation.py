@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from elastica_cli.solvers.linear import conjugate_gradients
 
-_REDUCTION, _STEPS = 4, 4
+_REDUCTION = 4  # the whole grid's side over the reduced one's
+_STEPS = 4  # of conjugate gradients; the rounds of ADMM do the rest
 # Keeps the preconditioner 1/W finite.
 _LEAST_COST = 0.01
 

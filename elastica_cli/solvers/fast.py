@@ -1,4 +1,4 @@
-"""Direct minimisation of the discrete energy by a heavy ball. `heavy_ball` states the update.
+"""Minimise the discrete energy by a heavy ball (Polyak, 1964). `heavy_ball` states the update.
 
 Every step is local: no line search or inner product ties one pixel to a distant one. So a tile
 follows the same path as the whole image, which matters because the energy has many local minima.
@@ -26,21 +26,23 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.start import start_denoising, start_inverting
 from elastica_cli.solvers.threads import Workers
 
-# In units of the inverse curvature bound. A heavy ball is stable up to nearly 4 on a quadratic.
-# The bound for grey is tighter, and leaves less room for the terms that it ignores.
-_STEP, _GREY_STEP = 2.7, 2.0
-_SHORTER, _RETRIES = 0.75, 30
+_STEP = 2.7  # over the curvature bound; on a quadratic, a heavy ball is stable up to nearly 4
+_GREY_STEP = 2.0  # the bound for grey is tighter, and leaves less room for the terms it ignores
+_SHORTER = 0.75  # the factor on a step that raised the energy
+_RETRIES = 30  # shorter steps, after which the iterate stays where it is
 # A step this short was cut by rounding, as beside a flame of a million times the noise.
 _STALLED = 0.01
-# Just over critical where the least curvature is known. A blur or a gap hides some detail from the
-# data term, and those modes need ever more momentum, as in Nesterov's method.
-_DAMPING = 1.2
-_HIDDEN_DAMPING, _HIDDEN_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
-_LARGEST = 1e30
-# A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
-_ROUNDING, _SWING = 1e-7, 0.02
-# The steps on a smaller copy. Its change is made a little larger, as interpolation wears it down.
-_PYRAMID_STEPS, _OVERSHOOT = 3, 1.15
+_DAMPING = 1.2  # of critical damping, where the least curvature is known
+# A blur or a gap hides some detail from the data term, and those modes need ever more momentum, as
+# in Nesterov (1983). After n sweeps the damping is _HIDDEN_DAMPING / (_HIDDEN_DELAY + n).
+_HIDDEN_DAMPING = 3.0
+_HIDDEN_DELAY = 7  # sweeps
+_LEAST_DAMPING = 0.05  # so that a long solve still settles
+_LARGEST = 1e30  # β over α, beyond which float32 overflows
+_ROUNDING = 1e-7  # of the energy: a rise that float32 rounding can explain
+_SWING = 0.02  # of the energy: a rise that is only the ball's swing
+_PYRAMID_STEPS = 3  # on each smaller copy
+_OVERSHOOT = 1.15  # the factor on a copy's change, as interpolation wears it down
 
 
 class Fast:

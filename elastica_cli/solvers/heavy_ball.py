@@ -20,8 +20,7 @@ from elastica_cli.model.energy import Model
 from elastica_cli.model.metric import Metric, mix_channels, opponent_axes, stretch_matrix
 from elastica_cli.solvers.problem import Problem
 
-# How far the bound on the curvature reaches.
-_HALO = 2
+_HALO = 2  # pixels each way on which the bound on the curvature depends
 
 
 class Ball(NamedTuple):

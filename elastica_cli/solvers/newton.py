@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.metric import Metric
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # of the largest update of a pixel's slopes
 # The problem is not convex, and for large β or τ a few pixels never meet the tolerance.
 _MAX_STEPS = 50
 # Few enough for the temporaries to stay in cache.

@@ -1,4 +1,4 @@
-"""First-order regularisers, minimised by the primal-dual method of Chambolle and Pock."""
+"""First-order regularisers, minimised by the primal-dual method of Chambolle and Pock (2011)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from elastica_cli.model.energy import Energy, fidelity
 from elastica_cli.solvers.loop import measure
 from elastica_cli.solvers.problem import Problem
 
-_GRADIENT_NORM_SQUARED = 8
+_GRADIENT_NORM_SQUARED = 8  # ‖∇‖² in two dimensions, which bounds the product of the steps
 # The share of the data term's convexity that is spent on shortening the primal step.
 _ACCELERATION = 0.35
 # In a gap η says nothing of how far u has to go, so the step is this share of the data's spread.

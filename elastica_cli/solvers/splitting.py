@@ -1,4 +1,4 @@
-"""Algorithm 1 of the paper: three fractional steps, in float64 NumPy."""
+"""Operator splitting (Liu, Tai, Kimmel and Glowinski, 2021; Algorithm 1), in float64 NumPy."""
 
 from __future__ import annotations
 

@@ -16,8 +16,11 @@ from elastica_cli.model.metric import axis_weights
 from elastica_cli.model.operators import Operator
 from elastica_cli.solvers.threads import Workers
 
-BRIGHTNESS_BLUR, COLOUR_BLUR, DETAIL_WINDOW = 1.3, 1.8, 1.5
-_BRIGHTNESS_THRESHOLD, _COLOUR_THRESHOLD = 1.3, 1.8
+BRIGHTNESS_BLUR = 1.3  # pixels: the deviation of the blur that the start falls back on
+COLOUR_BLUR = 1.8  # pixels; colour has less fine detail
+DETAIL_WINDOW = 1.5  # pixels: the deviation of the window in which detail is measured
+_BRIGHTNESS_THRESHOLD = 1.3  # the variance from which detail stays, over the model's smoothing
+_COLOUR_THRESHOLD = 1.8  # the same for colour, before `chroma`
 
 
 def border_indices(size: int, halo: int, boundary: str) -> NDArray:
@@ -35,7 +38,7 @@ def detail_threshold(model: Model, axis: int) -> float:
 def start_denoising(
     observed: NDArray, result: NDArray, spare: NDArray, width: int, model: Model, workers: Workers
 ) -> None:
-    """Fill the canvas `result` with a local Wiener estimate of the canvas `observed`."""
+    """Fill the canvas `result` with a local Wiener estimate (after Lee, 1980) of `observed`."""
     axes, rows, stride = observed.shape
     height = rows - 2 * GHOST
 

@@ -24,9 +24,9 @@ from elastica_cli.solvers.admm import RELAXATION
 from elastica_cli.solvers.loop import from_squares
 from elastica_cli.solvers.threads import Workers
 
-# The penalty ρ rises over so many rounds; and ημ and ν over ρ.
-_PENALTIES = np.geomspace(0.2, 0.5, 24).tolist()
-_FIT_SHARE, _FLOOR_SHARE = 0.1, 0.5
+_PENALTIES = np.geomspace(0.2, 0.5, 24).tolist()  # ρ in each round; it then stays at the last
+_FIT_SHARE = 0.1  # ημ over ρ: how firmly Ku is tied to its copy
+_FLOOR_SHARE = 0.5  # ν over ρ: the same for the bounded scene
 # The share of that Hessian. Anything above a half is stable.
 _HOLD = 0.6
 # The local half of a round works on about this many voxels at a time, to save memory.

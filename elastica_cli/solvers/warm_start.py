@@ -1,4 +1,4 @@
-"""How many rounds of `admm` an image needs, and how far to believe it near clipped lights."""
+"""The warm start for deblurring: rounds of `admm`, and less trust near clipped lights."""
 
 from __future__ import annotations
 
@@ -15,18 +15,19 @@ from elastica_cli.solvers.admm import Admm
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-# The penalty rises, so that steep edges take shape first and faint texture last.
-_FIRST_PENALTY, _LAST_PENALTY = 0.12, 0.35
-# Enough for this contrast, in units of √α. More contrast needs more rounds, from a lower penalty.
-_ROUNDS, _USUAL_CONTRAST, _MOST_ROUNDS = 7, 42, 100
-# Stars are slowest to shrink. They stand out by this many mean deviations, and this many √α.
-_STAR_PROMINENCE, _STAR_CONTRAST = 30, 100
-# A light exceeds the ceiling by this share of the range, and has this share of its trail clipped.
-_LIGHT_EXCESS, _CLIPPED_TRAIL = 0.5, 0.05
-# The share of a light's glare by which the regulariser may miss the samples under it.
-_GLARE_SLACK, _ROUNDS_WITH_LIGHTS = 0.2, 30
-# The side of a square that holds a sharpened light and the dark ring around it.
-_RING = 13
+# The penalty ρ rises, so that steep edges take shape first and faint texture last.
+_FIRST_PENALTY = 0.12
+_LAST_PENALTY = 0.35
+_ROUNDS = 7  # enough for the usual contrast; more needs more rounds, from a lower penalty
+_USUAL_CONTRAST = 42  # the range of the samples, in units of √α
+_MOST_ROUNDS = 100  # for stars, which are slowest to shrink
+_STAR_PROMINENCE = 30  # mean deviations by which a star stands out
+_STAR_CONTRAST = 100  # the least range of a picture with stars, in units of √α
+_LIGHT_EXCESS = 0.5  # of the range, by which a light exceeds the ceiling
+_CLIPPED_TRAIL = 0.05  # the least share of a light's trail that is clipped
+_GLARE_SLACK = 0.2  # of a light's glare, by which the regulariser may miss the samples under it
+_ROUNDS_WITH_LIGHTS = 30  # at least, once the glare is weighted down
+_RING = 13  # pixels: the side of a square that holds a sharpened light and its dark ring
 
 
 def admm_warm_start(
@@ -34,7 +35,7 @@ def admm_warm_start(
 ) -> tuple[Problem, NDArray]:
     """The problem, with less weight under the glare of clipped lights, and a scene for it."""
     rounds = _rounds(problem)
-    scene = _approach(problem, rounds, axes, workers, on_round)
+    scene = _admm_scene(problem, rounds, axes, workers, on_round)
     if (glare := _glare(problem, scene)) is not None:
         # A light's true height is lost, and any error in it would spread as ripples.
         model = problem.model
@@ -42,7 +43,7 @@ def admm_warm_start(
         weights = trust if problem.weights is None else trust * problem.weights
         problem = replace(problem, weights=weights.astype(np.float32))
         rounds = max(rounds, _ROUNDS_WITH_LIGHTS)
-        scene = _approach(problem, rounds, axes, workers, on_round)
+        scene = _admm_scene(problem, rounds, axes, workers, on_round)
     return problem, scene
 
 
@@ -55,7 +56,7 @@ def _rounds(problem: Problem) -> int:
     return min(round(_ROUNDS * max(contrast / _USUAL_CONTRAST, 1) ** 0.7), _MOST_ROUNDS)
 
 
-def _approach(
+def _admm_scene(
     problem: Problem, rounds: int, axes: int, workers: Workers, on_round: Callable[[float], None]
 ) -> NDArray:
     if isinstance(operator := problem.operator, RollingBlur):
@@ -68,7 +69,7 @@ def _approach(
                 height, width = blur.scene_shape(observed.shape)
                 floor = floor[:, window[0].start :, window[1].start :][:, :height, :width]
             cell = replace(problem, observed=observed, operator=blur, weights=weights, floor=floor)
-            return _approach(cell, rounds, axes, workers, lambda _: on_round(0))
+            return _admm_scene(cell, rounds, axes, workers, lambda _: on_round(0))
 
         return operator.blended(of_cell)
     admm = Admm(problem, axes, workers)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
-from elastica_cli.model.blur import Blur, blur
+from elastica_cli.model.blur import Blur, blur, transfer_function
 from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.elastica import regulariser_gradient
 from elastica_cli.model.energy import Model, energy
@@ -126,3 +126,24 @@ def test_enlarging_a_window_is_enlarging_the_whole(random, shape):
     small, columns = halved(random.random((2, *shape))), slice(shape[1] // 3, None)
     window = enlarged_window(small, shape, slice(None), columns)
     assert np.allclose(enlarged(small, shape)[..., columns], window)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+@pytest.mark.parametrize("shape", [(7,), (4, 5, 6), (1, 5, 1)])
+def test_differences_work_along_any_number_of_axes(shape, boundary, random):
+    u, flux = random.random(shape), random.random((len(shape), *shape))
+    slopes = gradient(u, boundary, u.ndim)
+    for axis, own in enumerate(slopes):
+        beyond = u.take([0 if boundary == "periodic" else -1], axis)
+        assert np.array_equal(own, np.diff(u, axis=axis, append=beyond))
+    assert np.vdot(slopes, flux) == pytest.approx(-np.vdot(u, divergence(flux, boundary)))
+    spectral = Spectral(shape, boundary, u.ndim)
+    right = u - divergence(slopes, boundary)
+    assert np.allclose(spectral.solve(1 + spectral.minus_laplacian, right), u)
+
+
+@pytest.mark.parametrize("sides", [(4, 3), (3, 2, 5)])
+def test_the_transfer_function_convolves_along_any_number_of_axes(sides, random):
+    kernel, u = random.random(sides), random.random(np.add(sides, 3))
+    blurred = fft.irfftn(fft.rfftn(u) * transfer_function(kernel, u.shape), u.shape)
+    assert np.allclose(blurred, ndimage.convolve(u, kernel, mode="wrap"))

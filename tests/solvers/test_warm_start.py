@@ -107,7 +107,7 @@ def blurred_blocks(boundary):
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "periodic"])
-def test_the_close_start_saves_many_steps(boundary):
+def test_the_warm_start_saves_many_steps(boundary):
     problem, start = admm_warm_start(blurred_blocks(boundary), 3, Workers(), lambda _: None)
     plain = Fast(problem, 3, Workers())
     scenes = [plain.step() or plain.scene() for _ in range(200)]

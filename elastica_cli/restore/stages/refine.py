@@ -22,7 +22,7 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-_MATCHING_AXES = 2
+_MATCHING_AXES = 2  # opponent axes on which patches are compared
 # The share of the noise's variance that is taken to be left in the result.
 _LEFT = 0.1
 
@@ -65,7 +65,9 @@ class Refine(Stage):
     # For each channel, the value from which a clipped light rises so far that a linear filter
     # would ring around it. The minimiser stays there.
     lights: NDArray | None = None
-    reach, alignment, cost = 3 * SEARCH // 4, 4, 3.0
+    reach = 3 * SEARCH // 4
+    alignment = 4  # pixels: the step between groups, and the smallest copy's pixel
+    cost = 3.0
     routines = ("cosines", "matches", "groups", "smooth")
 
     def apply(self, piece: Piece) -> None:

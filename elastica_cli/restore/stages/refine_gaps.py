@@ -1,4 +1,4 @@
-"""Recover texture in gaps. This is not in the paper.
+"""Recover texture in gaps by iterated denoising (after Guleryuz, 2006). This is not in the paper.
 
 The inpainted image is taken for a noisy one, filtered, and given its known samples back, again and
 again. Each round carries the patterns of the known samples a little further into the gaps.
@@ -16,10 +16,10 @@ from elastica_cli.filters.wiener import filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
 from elastica_cli.restore.stages.stage import Piece, Stage
 
-# The noise that each round assumes, as a share of the image's deviation: first the rounds that
-# filter cosine blocks, and then those that filter groups of similar patches.
-_BLOCK_ROUNDS, _GROUP_ROUNDS = np.geomspace(0.3, 0.08, 20), np.geomspace(0.15, 0.08, 3)
-_OVER_RELAXATION = 1.8
+# The noise that each round assumes, as a share of the image's deviation.
+_BLOCK_ROUNDS = np.geomspace(0.3, 0.08, 20)  # first in cosine blocks, which are quick
+_GROUP_ROUNDS = np.geomspace(0.15, 0.08, 3)  # then by non-local Bayes
+_OVER_RELAXATION = 1.8  # the factor on each round's change, which saves rounds
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ class RefineGaps(Stage):
     """`contrast` is the deviation of the known samples."""
 
     contrast: float
-    reach, alignment, cost, routines = SEARCH, 4, 3.0, ("cosines", "matches", "groups")
+    reach = SEARCH
+    alignment = 4  # pixels: the step between groups
+    cost = 3.0
+    routines = ("cosines", "matches", "groups")
 
     def apply(self, piece: Piece) -> None:
         scene, weights, workers = piece.scene, piece.problem.weights, piece.workers

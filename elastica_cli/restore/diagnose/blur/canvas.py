@@ -11,8 +11,8 @@ from elastica_cli.model.differences import divergence, gradient
 from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient_power
 from elastica_cli.restore.diagnose.blur.region import Region
 
-_LEAST_MARGIN = 8
-_LEAST_SHARE = 0.1
+_LEAST_MARGIN = 8  # pixels between opposite borders, for the ramp that joins them
+_LEAST_SHARE = 0.1  # of the scene's energy; the misfit is divided by it
 
 
 class Canvas:

@@ -10,7 +10,8 @@ from elastica_cli.restore.diagnose.blur.evidence import deviations, misfit_of
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.solvers.threads import Workers
 
-_ROUNDNESS, _JUDGED_SIDE = 0.7, 256
+_ROUNDNESS = 0.7  # a round kernel's least deviation over its greatest
+_JUDGED_SIDE = 256  # pixels: the part on which the disks are compared
 # A disk's radius is twice its deviation, and the free kernel tends to fall short of it.
 _RADII_PER_DEVIATION = 2 * 1.04 ** np.arange(-2, 9)
 

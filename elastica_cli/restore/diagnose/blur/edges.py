@@ -16,15 +16,20 @@ from elastica_cli.restore.diagnose.blur.kernel_steps import extrapolated, fitted
 from elastica_cli.restore.diagnose.blur.region import Region
 
 # Pairs named WITH_NOISE are a constant, and a factor of the noise variance to add to it.
-# The price of a non-zero slope falls by `_LAST_DISCOUNT` over the rounds.
-_PRICE_WITH_NOISE, _LAST_DISCOUNT = (0.85, 0.5), 0.75
-# How firmly the scene is tied to its thresholded slopes, in the first and the last step.
-_LOOSEST_WITH_NOISE, _FIRMEST, _SCENE_STEPS = (0.0012, 0.007), 3.0, 8
-# The fit weighs each frequency by this power of |∇|², less where noise prevails.
-_EMPHASIS, _NOISE_DAMPING = 1.33, 2.75
-_RIDGE, _SMOOTHNESS_WITH_NOISE = 0.065, (0.01, 0.17)
-_MOMENTUM, _STRAY_PENALTY, _FAINTEST, _SMOOTHING = 0.5, 0.01, 0.05, 0.5
-_AVERAGED = 4
+_PRICE_WITH_NOISE = (0.85, 0.5)  # of a non-zero slope, in squared rms slopes
+_LAST_DISCOUNT = 0.75  # the factor on that price in the last round, which admits fainter edges
+_LOOSEST_WITH_NOISE = (0.0012, 0.007)  # the scene's tie to its thresholded slopes, at first
+_FIRMEST = 3.0  # that tie in the last step
+_SCENE_STEPS = 8  # from the one to the other
+_EMPHASIS = 1.33  # the power of |∇|² by which the fit weighs each frequency
+_NOISE_DAMPING = 2.75  # the factor on the noise's power, which lowers that weight
+_RIDGE = 0.065  # the price of the kernel's squared norm, over the fit's mean curvature
+_SMOOTHNESS_WITH_NOISE = (0.01, 0.17)  # the same for its roughness
+_MOMENTUM = 0.5  # of the kernel's last change
+_STRAY_PENALTY = 0.01  # on weight far from any other; see `fitted`
+_FAINTEST = 0.05  # of a typical height, below which weight is dropped
+_SMOOTHING = 0.5  # pixels: the blur of the copy on which that is judged
+_AVERAGED = 4  # last rounds, whose mean is the result
 
 
 def refine_on_edges(region: Region, kernel: NDArray, rounds: int) -> NDArray:

@@ -27,20 +27,22 @@ from elastica_cli.solvers.threads import Workers
 
 Verdict = Literal["sharp", "doubtful", "confident"]
 
-_SMALLEST_SIDE, _SCANNED_SIDE = 32, 512
+_SMALLEST_SIDE = 32  # pixels: a smaller picture cannot show its blur
+_SCANNED_SIDE = 512  # pixels: the parts in which sharpness is looked for
 # A picture with steeper edges than this was not shaken.
 _UNSHAKEN = 0.52
-# Sharp photographs show a softness of up to this deviation, and a path of up to this, in pixels.
-_LEAST_SOFTNESS, _LEAST_SHAKE = 0.75, 1.0
-# The search reaches this share of the shorter side from the kernel's centre, up to this radius.
-_REACH, _MOST_RADIUS = 1 / 7, 128
+_LEAST_SOFTNESS = 0.75  # pixels of deviation, which sharp photographs show too
+_LEAST_SHAKE = 1.0  # the same for a path
+_RADIUS_PER_SIDE = 1 / 7  # the largest kernel that is sought, over the picture's shorter side
+_MOST_RADIUS = 128  # pixels, to bound the time
 # A part with more `sharpness` than this is not blurred as the kernel says.
 _SHARP_PART = 0.4
 # Where no kernel fits, a picture with a part that is crisper than this is called sharp.
 _CRISP = 0.8
-# A kernel is told from the softness by this much more `log_length`, or by this much `structure`.
-_WIDER, _OWN_STRUCTURE = 0.2, 0.15
-_CONFIDENT, _HOPELESS = 0.85, 0.5
+_WIDER = 0.2  # more `log_length` than the softness has, which tells a kernel from it
+_OWN_STRUCTURE = 0.15  # the `structure` that does so too
+_CONFIDENT = 0.85  # the chance of a better picture from which there is no warning
+_HOPELESS = 0.5  # the chance below which the picture is left alone
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
 # The searches favour a kernel's peaks over its faint trail, which this power makes up for.
@@ -102,7 +104,7 @@ def hypotheses(
     edges, shortest = region.best_part(TELLING_SIDE), min(region.plane.shape)
     if (steep := steepness(edges)) is None:
         return None
-    radius = min(int(_REACH * shortest), _MOST_RADIUS)
+    radius = min(int(_RADIUS_PER_SIDE * shortest), _MOST_RADIUS)
     if max_blur is not None:
         radius = max(min(math.ceil(max_blur) // 2, shortest // 4), 1)
     found = []

@@ -15,13 +15,17 @@ from elastica_cli.restore.diagnose.blur.fourier import Shape, power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import typical_height
 from elastica_cli.restore.diagnose.blur.region import Region
 
-_SMOOTHING, _SURROUNDINGS, _DIRECTIONS, _BORDER = 0.8, 31, 8, 4
-_STEEPEST_SHARE, _STEEPEST_COUNTS = 1 / 300, (30, 600)
-# The noise's largest values, in deviations.
-_NOISE_PEAK = 3
-# Too few pixels with all their neighbours, or a ramp or stripes, which no blur along them changes.
-_LEAST_INSIDE, _ONE_DIRECTION = 0.02, 1e-3
-_PRICE, _FIRM_TIE = 0.7, 3.0
+_SMOOTHING = 0.8  # pixels: the blur under which slopes are taken, against noise
+_SURROUNDINGS = 31  # pixels: the side of the square that gives an edge's contrast
+_DIRECTIONS = 8  # in half a turn
+_BORDER = 4  # pixels that are left out, as the blur sees past them
+_STEEPEST_SHARE = 1 / 300  # of the pixels, which count as the steepest
+_STEEPEST_COUNTS = (30, 600)  # pixels: the bounds on their number
+_NOISE_PEAK = 3  # deviations: the noise's largest values
+_LEAST_INSIDE = 0.02  # of the pixels, which must have all their neighbours
+_ONE_DIRECTION = 1e-3  # the slopes' det/trace² in a ramp or stripes, which hide blur along them
+_PRICE = 0.7  # of a non-zero slope, in squared rms slopes
+_FIRM_TIE = 3.0  # the factor on a small slope's square, as in the last step of `l0_scene`
 
 
 def steepness(region: Region) -> float | None:
@@ -79,7 +83,7 @@ def deviations(kernel: NDArray) -> list[float]:
 
 
 def likeness(first: NDArray, second: NDArray) -> float:
-    """From 0 to 1, at the best shift. By their roots, so that a faint trail counts too."""
+    """The Bhattacharyya coefficient, at the best shift. By its roots, a faint trail counts too."""
     width = max(0.7, max(*first.shape, *second.shape) / 60)
     roots = [np.sqrt(ndimage.gaussian_filter(np.pad(each, 3), width)) for each in (first, second)]
     grid = [fft.next_fast_len(int(side), real=True) for side in np.add(*map(np.shape, roots))]

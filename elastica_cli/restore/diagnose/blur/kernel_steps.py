@@ -10,15 +10,17 @@ from scipy import ndimage
 
 from elastica_cli.restore.diagnose.blur.fourier import Shape, central_lags, dft_matrix, transfer
 
-_FIT_STEPS = 20
-_NEARBY, _SUPPORTED = 1.0, 0.1
-_SMALLEST_PIECE, _PER_TRAIL_HEIGHT = 0.03, 3.5
+_FIT_STEPS = 20  # in each round, which starts from the last one's kernel
+_NEARBY = 1.0  # pixels: the deviation within which weights support each other
+_SUPPORTED = 0.1  # of a typical height: so much support halves the penalty on stray weight
+_SMALLEST_PIECE = 0.03  # of the kernel's sum; a lighter detached piece is noise
+_PER_TRAIL_HEIGHT = 3.5  # a typical height over that of the brightest trail; see `_level`
 
 
 def fitted(
     kernel: NDArray, quadratic: NDArray, linear: NDArray, shape: Shape, stray_penalty: float
 ) -> NDArray:
-    """Steps of FISTA towards the k ≥ 0 that minimises Σ quadratic·|K|² − 2 Re(linear·K*)."""
+    """FISTA (Beck and Teboulle, 2009) on Σ quadratic·|K|² − 2 Re(linear·K*), for k ≥ 0."""
     height, width = kernel.shape
     lags = (2 * height - 1, 2 * width - 1)
     curvature = transfer(central_lags(quadratic, shape, lags), lags).real

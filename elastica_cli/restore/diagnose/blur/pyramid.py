@@ -16,13 +16,15 @@ from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.restore.diagnose.blur.variational import Prior, find_shape
 from elastica_cli.solvers.threads import Workers
 
-_STEP = math.sqrt(2)
-# A kernel wider than the first has its shape, and one wider than the second is finished at a
-# coarser scale, where its trail is not too faint.
-_SHAPED, _WIDEST = 26, 72
-# The scene is solved on a part this many times as wide as the kernel, within these bounds.
-_SIDE_PER_WIDTH, _SHAPE_SIDES, _EDGE_SIDES = 10, (192, 288), (320, 448)
-_SHAPE_ROUNDS, _MOST_SHAPE_ROUNDS, _EDGE_ROUNDS = 8, 32, 12
+_STEP = math.sqrt(2)  # from one scale to the next
+_SHAPED = 26  # pixels: a wider kernel has its shape
+_WIDEST = 72  # pixels: a wider one is finished at a coarser scale, where its trail is not too faint
+_SIDE_PER_WIDTH = 10  # the part on which the scene is solved, over the kernel's width
+_SHAPE_SIDES = (192, 288)  # pixels: the bounds on that part, while the shape is sought
+_EDGE_SIDES = (320, 448)  # pixels: the same, for the fit to the edges
+_SHAPE_ROUNDS = 8  # times the scale, as coarse rounds are cheap
+_MOST_SHAPE_ROUNDS = 32  # at one scale
+_EDGE_ROUNDS = 12  # at the last scale only
 
 
 class Search(NamedTuple):
@@ -76,7 +78,8 @@ class Candidate(NamedTuple):
     place: NDArray
 
 
-_SETTLED, _FIRM = Search(), Prior(uncertainty=2.5, smoothness=0.05, faintest=0.15)
+_SETTLED = Search()  # how every search goes on, once the kernel has its shape
+_FIRM = Prior(uncertainty=2.5, smoothness=0.05, faintest=0.15)  # keeps a wide start in one piece
 # From a point the kernel may stay a spike, and from a square it may fall to pieces. Coarse scales
 # find a long blur, but may add the scene's own repeats to a short one.
 _SEARCHES = (
@@ -87,7 +90,7 @@ _SEARCHES = (
         Search(most_levels=2, passes=1, flattening=0.9),
     ),
 )
-_AGREED = 0.96
+_AGREED = 0.96  # the `likeness` from which two searches found the same kernel
 
 
 def candidates(region: Region, radius: int, workers: Workers) -> list[Candidate]:

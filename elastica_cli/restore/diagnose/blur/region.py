@@ -16,10 +16,12 @@ from elastica_cli.model.samples import bands, full_scale
 
 # What needs no whole frame is measured on a part of this side.
 TELLING_SIDE = 1024
-_BLOCK, _MOST_BLOCKS = 32, 32
-# Clipping piles samples up in the top band of the range. Cameras bend the tones above the shoulder.
-_TOP_BAND, _FEWEST_CLIPPED, _SHOULDER = 0.02, 20, 0.9
-_GLOWS = (21, 9)
+_BLOCK = 32  # pixels: the side of the blocks by which a part is judged
+_MOST_BLOCKS = 32  # along each axis, to bound the time
+_TOP_BAND = 0.02  # of the range, in which clipping piles samples up
+_FEWEST_CLIPPED = 20  # pixels in that band, which make a pile
+_SHOULDER = 0.9  # of the range, above which cameras bend the tones
+_GLOWS = (21, 9)  # pixels: the square left out around a light; the second if that leaves too little
 
 Window = tuple[slice, ...]
 

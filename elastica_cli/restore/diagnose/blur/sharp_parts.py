@@ -17,14 +17,15 @@ from elastica_cli.restore.diagnose.blur.canvas import Canvas
 from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.region import Region
 
-# A frequency counts as erased below this power, or if it is among this share of the weakest.
-_ERASED, _WEAKEST_SHARE = 0.003, 0.1
-# Powers are means over this many cells of this side, away from the border.
-_CELL, _WINDOW, _BORDER = 8, 6, 6
-# A scene's power falls with this power of |∇|², and noise may exceed that found by this.
-_FALL, _NOISE_ALLOWANCE = 0.9, 2
-# A part with less detail than this share of the mean has too little to speak.
-_LEAST_DETAIL, _CRISP_SIDE = 0.3, 80
+_ERASED = 0.003  # the share of its power below which a frequency counts as erased
+_WEAKEST_SHARE = 0.1  # of the frequencies, which count as erased in any case
+_CELL = 8  # pixels: the side of the cells in which power is summed
+_WINDOW = 6  # cells: the side of a local mean
+_BORDER = 6  # pixels that are left out, as the filters ring there
+_FALL = 0.9  # the power of |∇|² with which a scene's spectrum falls
+_NOISE_ALLOWANCE = 2  # the factor by which the noise's power may exceed that found
+_LEAST_DETAIL = 0.3  # of the mean detail; a part with less has too little to speak
+_CRISP_SIDE = 80  # pixels: the side of the crispest part
 
 
 class BandPowers:

@@ -18,10 +18,12 @@ from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.restore.diagnose.blur.sharp_parts import crispest
 
-_BLOCK, _SCENE_EXPONENT = 48, 2.3
-# In radians per pixel: the frequencies that are fitted, and those that hold only noise.
-_BAND, _NOISE_BAND = (0.3, 2.4), 2.8
-_OVER_NOISE, _FEWEST_FREQUENCIES = 2.5, 15
+_BLOCK = 48  # pixels: the side of the blocks whose spectra are averaged (Welch, 1967)
+_SCENE_EXPONENT = 2.3  # the power of ω with which a sharp scene's spectrum falls
+_BAND = (0.3, 2.4)  # radians per pixel: the frequencies that are fitted
+_NOISE_BAND = 2.8  # radians per pixel, above which there is only noise
+_OVER_NOISE = 2.5  # a fitted frequency's least power, over the noise's
+_FEWEST_FREQUENCIES = 15  # for a fit of eight unknowns
 # A picture that is softer than this deviation, in pixels, is measured at half its size.
 _WIDEST = 2.2
 # The crispest part is picked for looking sharp, and may show only this share of an even blur.

@@ -30,16 +30,19 @@ from elastica_cli.restore.diagnose.blur.softness import own_structure
 from elastica_cli.solvers.threads import Workers
 
 COEFFICIENTS = Path(__file__).with_name("trust.json")
-_JUDGED_SIDES, _MOST_FIT = (224, 400), 0.4
+_JUDGED_SIDES = (224, 400)  # pixels: the bounds on the part on which a kernel is judged
+_MOST_FIT = 0.4  # the cap on a `fit`, so that no one size outvotes all else
 # A kernel that fits this badly at every size is wrong, whatever else speaks for it.
 _REFUTED = -0.2
-# As `Features` has them: noise that makes two thirds of the slopes' power, and 2.5 pixels.
-_DROWNING_NOISE, _DROWNED_LENGTH = math.log(0.58 + 0.05), math.log(2.5 + 0.3)
-# The longer a shake, the more it flattens the slopes, and the more of it differs from place to
-# place in a frame of this side. Twice or half the error costs a few tenths of a decibel.
-_LEAST_ERROR, _ERROR_PER_DEVIATION, _MOST_ERROR = 0.17, 0.09, 1.5
+_DROWNING_NOISE = math.log(0.58 + 0.05)  # the `noise` that makes two thirds of the slopes' power
+_DROWNED_LENGTH = math.log(2.5 + 0.3)  # the `log_length` of 2.5 pixels
+# A kernel's error, in rms slopes. Twice or half of it costs a few tenths of a decibel.
 _SOFTNESS_ERROR = 0.12
-_FRAME_SIDE, _FRAME_FACTORS = 600, (0.45, 1.35)
+_LEAST_ERROR = 0.17  # of a disk or a shake
+_MOST_ERROR = 1.5
+_ERROR_PER_DEVIATION = 0.09  # per pixel: the longer a shake, the more it flattens the slopes
+_FRAME_SIDE = 600  # pixels; in a larger frame, more of a shake differs from place to place
+_FRAME_FACTORS = (0.45, 1.35)  # the bounds on the frame's side over that one
 
 
 class Hypothesis(NamedTuple):

@@ -17,10 +17,11 @@ from elastica_cli.restore.diagnose.blur.kernel_steps import shrunk
 from elastica_cli.restore.diagnose.blur.region import Region
 from elastica_cli.solvers.threads import Workers
 
-# The kernel is judged at a scale where it is at most this wide, on parts this many times as wide.
-_WIDEST, _SIDE_PER_WIDTH, _LEAST_SIDE = 64, 3, 144
-# Rates are searched as the share of the kernel's deviation by which its weights move in the corners.
-_STEPS, _MOST_STRIDES = (0.12, 0.05), 6
+_WIDEST = 64  # pixels: a wider kernel is judged at a coarser scale
+_SIDE_PER_WIDTH = 3  # the parts on which it is judged, over its width
+_LEAST_SIDE = 144  # pixels, so that a part holds enough edges
+_STEPS = (0.12, 0.05)  # of the kernel's deviation: how far a stride moves weights in the corners
+_MOST_STRIDES = 6  # of each length, along each axis
 # By how much the logarithm of the misfit must fall.
 _LEAST_GAIN = 0.012
 

@@ -27,10 +27,15 @@ from elastica_cli.solvers.linear import conjugate_gradients
 
 # Smooth shading has no sparse slopes, and would be taken for a haze around the kernel.
 _SHADING = 0.1
-_DIRECTIONS, _DIRECTION_BAND, _EVENING = 36, 1.5, 0.35
-# The unexplained slope, in the first and the last round. A large one lets the kernel move far.
-_FIRST_MISFIT, _LAST_MISFIT = 0.75, 0.5
-_FIRST_UNCERTAINTY, _MOMENTUM, _STRAY_PENALTY, _SCENE_STEPS = 0.6, 0.8, 0.06, 4
+_DIRECTIONS = 36  # sectors of half a turn, in which the scene's strength is measured
+_DIRECTION_BAND = 1.5  # the |∇|² up to which it is measured
+_EVENING = 0.35  # the power of a sector's excess by which it is damped
+_FIRST_MISFIT = 0.75  # rms slopes left unexplained at first, which lets the kernel move far
+_LAST_MISFIT = 0.5  # the same in the last round
+_FIRST_UNCERTAINTY = 0.6  # c, in squared rms slopes
+_MOMENTUM = 0.8  # of the kernel's last change
+_STRAY_PENALTY = 0.06  # on weight far from any other; see `fitted`
+_SCENE_STEPS = 4  # of conjugate gradients in each round
 
 
 class Prior(NamedTuple):
@@ -69,9 +74,9 @@ def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> ND
         uncertainty = 1 / (float(seen.mean()) + stiffness)
         if index == 0:  # The first round only settles the scene.
             continue
-        spread = 2 * prior.uncertainty * float((uncertainty * canvas.weight).sum())
+        scene_variance = 2 * prior.uncertainty * float((uncertainty * canvas.weight).sum())
         share = canvas.weighted_share(slopes)
-        quadratic = share * data_weight * power(scene) + spread * precision
+        quadratic = share * data_weight * power(scene) + scene_variance * precision
         quadratic += prior.smoothness * float(quadratic.mean()) * slope_power
         linear = data_weight * scene.conj() * (share * blur * scene + fft.rfft2(misfit))
         previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _STRAY_PENALTY)
