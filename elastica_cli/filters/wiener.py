@@ -1,4 +1,4 @@
-"""A Wiener filter for cosine blocks, which takes the signal's power from a guide.
+"""Sliding DCT denoising (Yu and Sapiro, 2011), with Wiener gains that come from a guide.
 
 Planes are float32. `covariances` has, for each plane, the noise's covariance over an 8×8 block, as
 a 64×64 matrix. `levels` is 1×H×W, and multiplies it at each place.
@@ -21,7 +21,7 @@ from elastica_cli.model.metric import opponent_axes
 from elastica_cli.solvers.threads import Workers
 
 # Bands of rows are filtered in two turns, so that no two threads add to one pixel and the order of
-# the sums is the same for any number of threads. A band is higher than a group can reach.
+# the sums is the same for any number of threads. A band is higher than a group's halo.
 BAND = 96
 # The noise's autocovariance is computed on a periodic grid, whose side is a multiple of this.
 GRID = 128
@@ -38,9 +38,9 @@ def filter_blocks(
 ) -> NDArray:
     """Shrink the cosine coefficients of overlapping blocks."""
     _, height, width = noisy.shape
-    reach = COSINE_SIDE - 1
-    stride = whole_lanes(width + reach) + LANES
-    padding = ((0, 0), (reach, reach), (reach, stride - width - reach))
+    halo = COSINE_SIDE - 1
+    stride = whole_lanes(width + halo) + LANES
+    padding = ((0, 0), (halo, halo), (halo, stride - width - halo))
     noisy, guide = (np.pad(planes, padding, "symmetric") for planes in (noisy, guide))
     local = np.ones_like(noisy[0]) if levels is None else np.pad(levels, padding, "symmetric")
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
@@ -62,13 +62,13 @@ def filter_blocks(
                 block=aligned_zeros(2 * COSINE_SIDE, LANES),
                 chunk=aligned_zeros(COSINE_SIDE**2 + 1, LANES + COSINE_CHUNK),
                 top=top,
-                bottom=min(top + BAND, height + reach),
+                bottom=min(top + BAND, height + halo),
                 stride=stride,
             )
 
     for first in (0, BAND):
-        workers.map(filter_band, range(first, height + reach, 2 * BAND))
-    frame = (..., slice(reach, reach + height), slice(reach, reach + width))
+        workers.map(filter_band, range(first, height + halo, 2 * BAND))
+    frame = (..., slice(halo, halo + height), slice(halo, halo + width))
     return sums[frame] / weights[frame]
 
 

@@ -10,19 +10,16 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.resampling import enlarged, halved
 
-# The furthest that a line is followed from a pixel, each way.
-BRIDGE_REACH = 40
-_DIRECTIONS, _STRIDES = 32, 12
-# Gaps whose pixels all lie this near to data need no bridges.
-_NARROW = 2.5
-# A line is also compared this far past its ends.
-_BEYOND = 3
-# In units of the image's deviation: a mismatch that does not matter, and one that is no better
-# than the guess that was there.
-_SMALL_MISMATCH, _LARGE_MISMATCH = 0.04, 1.0
+BRIDGE_HALO = 40  # pixels: the furthest that a line is followed, each way
+_DIRECTIONS = 32  # lines through each pixel; twice as many across a whole gap
+_STRIDES = 12  # along a line, each as long as the distance to the nearest data
+_NARROW = 2.5  # pixels: a gap that lies this near to data all over needs no bridges
+_BEYOND = 3  # pixels past its ends at which a line is also compared
+_SMALL_MISMATCH = 0.04  # deviations of the image: ends that differ by less agree
+_LARGE_MISMATCH = 1.0  # deviations of the image: such a line is no better than the old guess
 # A line counts double if its ends differ from the rim this many times as much as from each other.
 _RARE = 10
-_MOST_PIXELS = 20_000
+_MOST_PIXELS = 20_000  # missing ones, beyond which a smaller copy saves time
 
 
 def bridge_in_place(planes: NDArray, missing: NDArray, deviation: float) -> None:
@@ -47,8 +44,8 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
         return planes
     depth = ndimage.distance_transform_edt(missing).astype(np.float32)
     wide = ndimage.maximum_filter(depth, 7) > _NARROW
-    reach = sum(missing.shape) if far else BRIDGE_REACH
-    pixels = np.array(np.nonzero(wide & missing & (depth < reach / 2)))
+    halo = sum(missing.shape) if far else BRIDGE_HALO
+    pixels = np.array(np.nonzero(wide & missing & (depth < halo / 2)))
     if not pixels.size:
         return planes
     last = np.array(missing.shape)[:, None] - 1
@@ -63,7 +60,7 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
         for _ in range(_STRIDES * (1 + far)):
             distance += depth[nearest(direction * distance)]
         place, further = nearest(direction * distance), nearest(direction * (distance + _BEYOND))
-        found = ~missing[place] & (distance <= reach)
+        found = ~missing[place] & (distance <= halo)
         return np.where(found, distance, np.inf), planes[:, *place], planes[:, *further]
 
     usual = np.median(planes[:, ~missing], axis=1, keepdims=True) if far else 0
@@ -79,7 +76,7 @@ def bridged(planes: NDArray, missing: NDArray, deviation: float, *, far: bool = 
             # Two ends of a pole agree for a reason. Two points of the sky around it always do.
             rarity = np.mean((first - usual) * (second - usual), axis=0).clip(0) / deviation**2
             weight *= 1 + (rarity / mismatch / _RARE) ** 2
-        ahead, behind = np.minimum([ahead, behind], reach)
+        ahead, behind = np.minimum([ahead, behind], halo)
         total += weight * (first * behind + second * ahead) / (ahead + behind)
         weights += weight
     planes[:, *pixels] = total / weights

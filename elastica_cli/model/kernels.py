@@ -42,7 +42,7 @@ def kernel_of_shape(text: str) -> NDArray:
 
 
 def normalise_kernel(array: ArrayLike) -> NDArray:
-    """A new float64 array that sums to 1: 2-D, or 3-D with pages. A 1-D array is one row."""
+    """A new float64 array that sums to 1: a 2-D kernel or a 3-D PSF. A 1-D array is one row."""
     try:
         weights = np.atleast_2d(np.asarray(array))
     except ValueError:
@@ -71,6 +71,12 @@ def check_kernel_side(side: float) -> None:
         raise SettingsError(
             f"the kernel is {side:.6g} pixels across, and the limit is {MAX_KERNEL_SIDE}"
         )
+
+
+def covariance_of(kernel: NDArray) -> NDArray:
+    """Of the places of its weights, in square pixels. Negative weights do not count."""
+    places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
+    return np.cov(places, aweights=kernel.clip(0).ravel(), bias=True)
 
 
 def _motion(length: float, degrees: float = 0.0) -> NDArray:

@@ -23,7 +23,7 @@ NOTHING_TO_FILL_FROM = "the gaps cover everything that has data, so nothing can 
 
 
 def marked(image: Image, settings: Settings, *, inpainting: bool) -> Image:
-    """Each page has all that is to be filled in as its `mask`, and all that lacks data as `no_data`.
+    """A page has all that is to be filled in as its `mask`, and all that lacks data as `no_data`.
 
     Without a mask, inpainting fills whatever lacks data or was erased.
     """

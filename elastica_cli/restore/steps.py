@@ -57,7 +57,7 @@ class Pass:
 
 @dataclass(frozen=True)
 class Plan:
-    """For one page. Those of one image have the same number of passes, of which any may be empty."""
+    """For one page. All plans have the same number of passes, of which any may be empty."""
 
     passes: tuple[Pass, ...]
     # The diagnosis in words, and the one line that sums it up.

@@ -1,4 +1,4 @@
-"""Direct minimisation of the discrete energy by a heavy ball. `heavy_ball` states the update.
+"""Minimise the discrete energy by a heavy ball (Polyak, 1964). `heavy_ball` states the update.
 
 Every step is local: no line search or inner product ties one pixel to a distant one. So a tile
 follows the same path as the whole image, which matters because the energy has many local minima.
@@ -6,7 +6,7 @@ follows the same path as the whole image, which matters because the energy has m
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,9 +17,8 @@ from elastica_cli.errors import ImageError
 from elastica_cli.model.energy import Energy
 from elastica_cli.model.metric import mix_channels
 from elastica_cli.model.resampling import enlarged, halved
-from elastica_cli.model.samples import bands
 from elastica_cli.solvers.canvases import Canvases
-from elastica_cli.solvers.coordinates import Coordinates
+from elastica_cli.solvers.coordinates import Coordinates, convert_in_bands
 from elastica_cli.solvers.data_term import DataTerm, has_one_curvature
 from elastica_cli.solvers.heavy_ball import Ball
 from elastica_cli.solvers.loop import from_squares, measure
@@ -27,21 +26,23 @@ from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.start import start_denoising, start_inverting
 from elastica_cli.solvers.threads import Workers
 
-# In units of the inverse curvature bound. A heavy ball is stable up to nearly 4 on a quadratic.
-# The bound for grey is tighter, and leaves less room for the terms that it ignores.
-_STEP, _GREY_STEP = 2.7, 2.0
-_SHORTER, _RETRIES = 0.75, 30
+_STEP = 2.7  # over the curvature bound; on a quadratic, a heavy ball is stable up to nearly 4
+_GREY_STEP = 2.0  # the bound for grey is tighter, and leaves less room for the terms it ignores
+_SHORTER = 0.75  # the factor on a step that raised the energy
+_RETRIES = 30  # shorter steps, after which the iterate stays where it is
 # A step this short was cut by rounding, as beside a flame of a million times the noise.
 _STALLED = 0.01
-# Just over critical where the least curvature is known. A blur or a gap hides some detail from the
-# data term, and those modes need ever more momentum, as in Nesterov's method.
-_DAMPING = 1.2
-_HIDDEN_DAMPING, _HIDDEN_DELAY, _LEAST_DAMPING = 3.0, 7, 0.05
-_LARGEST = 1e30
-# A rise in the energy that float32 rounding can explain, and one that is only the ball's swing.
-_ROUNDING, _SWING = 1e-7, 0.02
-# The steps on a smaller copy. Its change is made a little larger, as interpolation wears it down.
-_PYRAMID_STEPS, _OVERSHOOT = 3, 1.15
+_DAMPING = 1.2  # of critical damping, where the least curvature is known
+# A blur or a gap hides some detail from the data term, and those modes need ever more momentum, as
+# in Nesterov (1983). After n sweeps the damping is _HIDDEN_DAMPING / (_HIDDEN_DELAY + n).
+_HIDDEN_DAMPING = 3.0
+_HIDDEN_DELAY = 7  # sweeps
+_LEAST_DAMPING = 0.05  # so that a long solve still settles
+_LARGEST = 1e30  # β over α, beyond which float32 overflows
+_ROUNDING = 1e-7  # of the energy: a rise that float32 rounding can explain
+_SWING = 0.02  # of the energy: a rise that is only the ball's swing
+_PYRAMID_STEPS = 3  # on each smaller copy
+_OVERSHOOT = 1.15  # the factor on a copy's change, as interpolation wears it down
 
 
 class Fast:
@@ -63,6 +64,7 @@ class Fast:
         pyramid: Sequence[float] = (),
     ) -> None:
         self._problem, self._workers = problem, workers
+        self._in_bands = partial(convert_in_bands, workers=workers)
         self._allowed_rise, self.stepped_back = _SWING if nonmonotone else _ROUNDING, False
         model, observed = problem.model, problem.observed
         if model.beta > _LARGEST * model.alpha:
@@ -127,10 +129,8 @@ class Fast:
         else:
             current[:] = start_inverting(data, problem.operator, problem.model)
         if not coordinates.on_opponent_axes:
-            for planes_on_axes in (current, data):
-                self._in_bands(
-                    partial(mix_channels, coordinates.turn), planes_on_axes, planes_on_axes
-                )
+            for each in (current, data):
+                self._in_bands(partial(mix_channels, coordinates.turn), each, each)
         if problem.floor is not None and start is None:
             current[:] = mix_channels(coordinates.turn, coordinates.on_axes(self.scene()))
         return data
@@ -148,15 +148,6 @@ class Fast:
             solver.step()
         change = self._coordinates.on_axes(solver.scene()) - halved(current)
         current += enlarged(_OVERSHOOT * change, current.shape[1:])
-
-    def _in_bands(
-        self, convert: Callable[[NDArray], NDArray], source: NDArray, result: NDArray
-    ) -> None:
-        """A few rows at a time, which stay in cache and can be shared among threads."""
-        self._workers.map(
-            lambda rows: np.copyto(result[:, rows], convert(source[:, rows])),
-            bands(source.swapaxes(0, 1)),
-        )
 
     def _sweep(self, *, at_rest: bool) -> tuple[Energy, float]:
         """Prepare the next step. Returns the core's energy, and that of all for the safeguard."""

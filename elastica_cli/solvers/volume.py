@@ -1,4 +1,4 @@
-"""The energy of one channel of a stack under a 3-D point spread, minimised as in `admm`.
+"""The energy of one channel of a stack under a 3-D PSF, minimised as in `admm`.
 
 Slopes have three directions here. In units of √α, with s = √(1 + |∇u|²), the energy is
 
@@ -11,25 +11,30 @@ its gradient, held back by its Hessian in flat parts, so a fixed point is statio
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from elastica_cli.model.blur import transfer_function
+from elastica_cli.model.differences import Spectral, divergence, gradient
 from elastica_cli.model.energy import Energy, Model
 from elastica_cli.solvers.admm import RELAXATION
 from elastica_cli.solvers.loop import from_squares
 from elastica_cli.solvers.threads import Workers
 
-# The penalty ρ rises over so many rounds; and ημ and ν over ρ.
-_PENALTIES = np.geomspace(0.2, 0.5, 24).tolist()
-_FIT_SHARE, _FLOOR_SHARE = 0.1, 0.5
+_PENALTIES = np.geomspace(0.2, 0.5, 24).tolist()  # ρ in each round; it then stays at the last
+_FIT_SHARE = 0.1  # ημ over ρ: how firmly Ku is tied to its copy
+_FLOOR_SHARE = 0.5  # ν over ρ: the same for the bounded scene
 # The share of that Hessian. Anything above a half is stable.
 _HOLD = 0.6
 # The local half of a round works on about this many voxels at a time, to save memory.
 _CHUNK = 2**18
 
 Box = tuple[slice, ...]
+_gradient = partial(gradient, boundary="periodic", ndim=3)
+_divergence = partial(divergence, boundary="periodic")
 
 
 class VolumeAdmm:
@@ -44,23 +49,22 @@ class VolumeAdmm:
         self,
         observed: NDArray,
         weights: NDArray,
-        spread: NDArray,
+        psf: NDArray,
         model: Model,
         floor: float,
         core: Box,
         workers: Workers,
     ) -> None:
         self._model, self._workers, self._unit = model, workers, math.sqrt(model.alpha)
-        self._grid = grid = grid_for(observed.shape, spread.shape)
+        self._grid = grid = grid_for(observed.shape, psf.shape)
         # Without its level, float32 resolves faint detail on a high pedestal.
         self._level, self._black, self._precision = float(observed.mean()), floor, observed.dtype
         self._floor = (floor - self._level) / self._unit
         self._observed = _continued((observed - self._level) / self._unit, grid)
         room = [(0, size - own) for size, own in zip(grid, observed.shape, strict=True)]
         self._weights, self._core = np.pad(weights.astype(np.float32), room), core
-        self._transfer = self._spectrum(_centred_on_origin(spread, grid))
-        frequencies = np.ix_(*map(fft.fftfreq, grid[:2]), fft.rfftfreq(grid[2]))
-        self._laplacian = sum(4 * np.sin(np.pi * f).astype(np.float32) ** 2 for f in frequencies)
+        self._transfer = transfer_function(psf.astype(np.float32), grid)
+        self._laplacian = Spectral(grid, "periodic", 3).minus_laplacian.astype(np.float32)
         self._power = np.abs(self._transfer) ** 2
         self._rounds, self._change = 0, np.zeros(1, np.float32)
 
@@ -165,8 +169,8 @@ class VolumeAdmm:
         return outflow, sums
 
 
-def grid_for(shape: tuple[int, ...], spread: tuple[int, ...]) -> tuple[int, ...]:
-    sides = zip(shape, spread, strict=True)
+def grid_for(shape: tuple[int, ...], psf: tuple[int, ...]) -> tuple[int, ...]:
+    sides = zip(shape, psf, strict=True)
     return tuple(fft.next_fast_len(size + max(side - 1, 4), real=True) for size, side in sides)
 
 
@@ -194,28 +198,8 @@ def _shrinkage(squared: NDArray, penalty: float) -> NDArray:
     return shrunk / length
 
 
-def _gradient(volume: NDArray) -> NDArray:
-    slopes = np.empty((3, *volume.shape), volume.dtype)
-    for axis in range(3):
-        np.subtract(np.roll(volume, -1, axis), volume, out=slopes[axis])
-    return slopes
-
-
-def _divergence(flux: NDArray) -> NDArray:
-    total = flux.sum(axis=0)
-    for axis in range(3):
-        total -= np.roll(flux[axis], 1, axis)
-    return total
-
-
 def _total(values: NDArray) -> float:
     return float(values.sum(axis=-1).sum(dtype=float))
-
-
-def _centred_on_origin(spread: NDArray, grid: tuple[int, ...]) -> NDArray:
-    placed = np.zeros(grid, np.float32)
-    placed[np.ix_(*(np.arange(side) - side // 2 for side in spread.shape))] = spread
-    return placed
 
 
 def _continued(observed: NDArray, grid: tuple[int, ...]) -> NDArray:

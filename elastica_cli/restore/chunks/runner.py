@@ -32,7 +32,7 @@ Keep = Callable[[NDArray], NDArray]
 def run(
     pages: Iterator[Planned], passes: int, execution: Execution, progress: Progress
 ) -> Iterator[Planned]:
-    """The pages in their order, each once it has been through all passes and added 1 to `progress`."""
+    """Each page once it has been through all passes, which adds 1 to `progress`."""
     for number in range(passes):
         pages = _through_pass(number, pages, execution, progress)
     return pages

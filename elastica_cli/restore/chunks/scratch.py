@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 
 class Scratch:
-    """An unnamed file in this folder. An array's room in it is used again once the array is gone."""
+    """An unnamed file in this folder. An array's room is used again once the array is gone."""
 
     def __init__(self, folder: Path | None) -> None:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115

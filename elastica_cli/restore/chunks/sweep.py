@@ -19,6 +19,8 @@ from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
+# In halos. A smaller tile would mostly repeat the work of its neighbours, and save little memory.
+_LEAST_CORE = 3
 ONE_PAGE = Span(*[slice(0, 1)] * 3)
 
 
@@ -53,8 +55,7 @@ class Sweep:
         if (side := self.execution.tile) is None:
             core = governing(self.stages).automatic_core(size, len(self.channels), halo)
         else:
-            # A core far smaller than its halo would only repeat the work of its neighbours.
-            core = grid.planar(max(side, max(halo[1:]) // 2)) if side else size
+            core = grid.planar(max(side, _LEAST_CORE * max(halo[1:]))) if side else size
         alignment = math.lcm(*(stage.alignment for stage in self.stages))
         return grid.cut_into_tiles(self.frame, core, halo, alignment, self.boundary)
 
@@ -101,12 +102,12 @@ class Sweep:
             self._put(chunk.scene, chunk.tile, self.scenes)
 
     def _put(self, window: NDArray, tile: Tile, pages: Sequence[NDArray], scale: int = 1) -> None:
-        place = [_scaled(scale, span.place) for span in tile]
-        core = [_scaled(scale, span.core) for span in tile]
+        rows, columns = (_scaled(scale, span.place) for span in tile)
+        core = tuple(_scaled(scale, span.core) for span in tile)
         for channel, own in zip(self.channels, window, strict=True):
             planes = own[self.pages.core] if self.halo.pages else [own]
             for page, plane in zip(pages, planes, strict=True):
-                page[channel, *place] = plane[*core]
+                page[channel, rows, columns] = plane[core]
 
 
 def halo_of(stages: Sequence[Stage]) -> Extent:

@@ -68,7 +68,7 @@ def questions_for(
 def volume_questions(
     settings: Settings, degradation: Degradation, meaning: Meaning, *, is_mosaic: bool
 ) -> Questions:
-    """Even with weights by hand, a volume's data term follows the noise, and outliers are mended."""
+    """Even with weights by hand, a volume's noise and outliers are measured."""
     asked = Settings(noise=settings.noise, outliers=settings.outliers, mosaic=settings.mosaic)
     measured = questions_for(asked, degradation, meaning, is_mosaic=is_mosaic)
     named = questions_for(settings, degradation)

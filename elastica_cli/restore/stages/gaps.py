@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.image.observation import union
 from elastica_cli.image.source import ALL, Source
-from elastica_cli.model.bridges import BRIDGE_REACH, bridge_in_place
+from elastica_cli.model.bridges import BRIDGE_HALO, bridge_in_place
 from elastica_cli.model.differences import to_planes
 from elastica_cli.model.samples import significant, to_fractions
 from elastica_cli.restore.chunks.chunk import Chunk, Draft
@@ -36,7 +36,7 @@ class StartGaps(Stage):
     bridges_far: bool
     # The channels that are solved together.
     groups: Sequence[tuple[int, ...]]
-    halo = planar(BRIDGE_REACH // 2)
+    halo = planar(BRIDGE_HALO // 2)
     routines = ("sweep", "start", "weighted")
 
     def prepare(self, source: Source, execution: Execution) -> Source:

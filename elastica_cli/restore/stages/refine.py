@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.filters.blend import Estimates, blended
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
-from elastica_cli.filters.patch_groups import GroupFilter, Grouping, Pair, per_axis
+from elastica_cli.filters.nonlocal_bayes import Grouping, NonLocalBayes, Pair, per_axis
 from elastica_cli.filters.point_sources import with_flux_of_points
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
@@ -22,7 +22,7 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-_MATCHING_AXES = 2
+_MATCHING_AXES = 2  # opponent axes on which patches are compared
 # The share of the noise's variance that is taken to be left in the result.
 _LEFT = 0.1
 
@@ -65,7 +65,9 @@ class Refine(Stage):
     # For each channel, the value from which a clipped light rises so far that a linear filter
     # would ring around it. The minimiser stays there.
     lights: NDArray | None = None
-    reach, alignment, cost = 3 * SEARCH // 4, 4, 3.0
+    reach = 3 * SEARCH // 4
+    alignment = 4  # pixels: the step between groups, and the smallest copy's pixel
+    cost = 3.0
     routines = ("cosines", "matches", "groups", "smooth")
 
     def apply(self, piece: Piece) -> None:
@@ -81,8 +83,8 @@ class Refine(Stage):
         if self.lights is not None and (lit := (scene > self.lights[:, None, None]).any(0)).any():
             from scipy.ndimage import maximum_filter
 
-            reach = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
-            np.copyto(result, scene, where=maximum_filter(lit, 2 * reach + 1))
+            halo = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
+            np.copyto(result, scene, where=maximum_filter(lit, 2 * halo + 1))
         if piece.lit is not None:
             np.copyto(result, scene, where=piece.lit)
         floor = problem.floor
@@ -124,7 +126,7 @@ def estimates_for(
     block_noise = per_axis(tuning.block_noise, axes) * covariances
     blocks = filter_blocks(noisy, guide, block_noise, workers, levels)
     sharper = blocks + per_axis(tuning.boost, axes) * (blocks - guide)
-    groups = GroupFilter(
+    groups = NonLocalBayes(
         tuning.group_noise, tuning.grain, tuning.matching_grain, _MATCHING_AXES, tuning.grouping
     )
     stages = [guide, blocks, groups(noisy, sharper, covariances, workers, levels)]

@@ -20,16 +20,16 @@ from elastica_cli.restore.chunks.sweep import Sweep
 from elastica_cli.restore.stages.lockstep import in_lockstep
 from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.solvers.admm import ADMM_ROUTINES
-from elastica_cli.solvers.close_start import close_start
 from elastica_cli.solvers.fast import Fast
 from elastica_cli.solvers.loop import Iteration, Solver, Stopping, iterate
 from elastica_cli.solvers.primal_dual import PrimalDual
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.splitting import Scheme, Splitting
+from elastica_cli.solvers.warm_start import admm_warm_start
 
 # Pixels over which the regulariser lets a tile's border be felt. A pyramid adds its largest one.
 _HALO = 20
-# Of the time, where the solve starts close.
+# Of the time, that a warm start takes.
 _START_SHARE = 0.7
 
 
@@ -44,7 +44,7 @@ class Solve(Stage):
     operator: Operator = field(default_factory=Identity)
     scheme: Scheme = field(default_factory=Scheme)
     # Rounds of ADMM bring the heavy ball close first.
-    starts_close: bool = False
+    has_warm_start: bool = False
     # Denoising starts from halved copies, each with this factor on η.
     pyramid: tuple[float, ...] = ()
     # Patches from all over a large picture tell how many steps it needs.
@@ -58,9 +58,9 @@ class Solve(Stage):
 
     @property
     def halo(self) -> Extent:  # type: ignore[override]
-        further = self.operator.reach
-        # A close start's few steps carry nothing further than the blur does.
-        further = max(further - _HALO, further // 2) if self.starts_close else further
+        further = self.operator.halo
+        # A warm start's few steps carry nothing further than the blur does.
+        further = max(further - _HALO, further // 2) if self.has_warm_start else further
         return planar(_HALO + further + (self.alignment if self.pyramid else 0))
 
     @property
@@ -74,7 +74,7 @@ class Solve(Stage):
     @property
     def routines(self) -> tuple[str, ...]:  # type: ignore[override]
         own = ("convolve",) if isinstance(self.operator, Blur) else ("start",)
-        return ("sweep", *own, *ADMM_ROUTINES * self.starts_close) * (self.method == "heavy-ball")
+        return ("sweep", *own, *ADMM_ROUTINES * self.has_warm_start) * (self.method == "heavy-ball")
 
     def automatic_core(self, size: Extent, channels: int, halo: Extent) -> Extent:
         """The paper's algorithm is cut only if the user asks."""
@@ -121,9 +121,9 @@ class Solve(Stage):
             chunk.tile.pixels / math.prod(chunk.sweep.frame) if self.stopping.norm == "l2" else 1
         )
         stopping = replace(self.stopping, tol=self.stopping.tol * math.sqrt(share))
-        done = _START_SHARE * self.starts_close
-        if self.starts_close:
-            problem, start = close_start(
+        done = _START_SHARE * self.has_warm_start
+        if self.has_warm_start:
+            problem, start = admm_warm_start(
                 problem, chunk.axes, chunk.workers, lambda share: chunk.report(done * share)
             )
         solver: Solver

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from elastica_cli.model.blur import continued
+from elastica_cli.model.differences import divergence, gradient
 from elastica_cli.restore.diagnose.blur.fourier import Shape, gradient_power
 from elastica_cli.restore.diagnose.blur.region import Region
 
-_LEAST_MARGIN = 8
-_LEAST_SHARE = 0.1
+_LEAST_MARGIN = 8  # pixels between opposite borders, for the ramp that joins them
+_LEAST_SHARE = 0.1  # of the scene's energy; the misfit is divided by it
 
 
 class Canvas:
@@ -19,13 +21,13 @@ class Canvas:
     def __init__(self, region: Region, kernel_shape: Shape) -> None:
         height, width = region.plane.shape
         self.shape = tuple(
-            fft.next_fast_len(side + max(reach, _LEAST_MARGIN), real=True)
-            for side, reach in zip((height, width), kernel_shape, strict=True)
+            fft.next_fast_len(side + max(room, _LEAST_MARGIN), real=True)
+            for side, room in zip((height, width), kernel_shape, strict=True)
         )
         self.gradient_power = gradient_power(self.shape)
         slope = region.slope or 1.0
         self.noise = region.noise / slope
-        self._data = _bridged(region.plane / slope, self.shape)
+        self._data = continued(region.plane[None] / slope, self.shape)[0]
         self.observed = fft.rfft2(self._data)
         self._valid = np.zeros(self.shape, np.float32)
         self._valid[:height, :width] = region.valid
@@ -35,6 +37,13 @@ class Canvas:
 
     def image(self, spectrum: NDArray) -> NDArray:
         return fft.irfft2(spectrum, self.shape)
+
+    def slopes(self, spectrum: NDArray) -> NDArray:
+        return gradient(self.image(spectrum), "periodic")
+
+    def divergence(self, slopes: NDArray) -> NDArray:
+        """As a spectrum."""
+        return fft.rfft2(divergence(slopes, "periodic"))
 
     def filter(self, gain: NDArray) -> None:
         """A filter commutes with the blur, so it changes the scene and not the kernel."""
@@ -52,11 +61,3 @@ class Canvas:
         """The share of the scene's energy that the weights let count."""
         energy = slopes[0] ** 2 + slopes[1] ** 2
         return max(float((self.weight * energy).sum() / (energy.sum() + 1e-12)), _LEAST_SHARE)
-
-
-def _bridged(plane: NDArray, shape: Shape) -> NDArray:
-    """Padded with ramps from each border to the opposite one."""
-    for side in shape:
-        ramp = np.linspace(0, 1, side - len(plane) + 2, dtype=np.float32)[1:-1, None]
-        plane = np.concatenate([plane, plane[-1] + ramp * (plane[0] - plane[-1])]).T
-    return np.ascontiguousarray(plane)

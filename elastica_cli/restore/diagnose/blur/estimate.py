@@ -16,10 +16,10 @@ from elastica_cli.model.roll import Roll
 from elastica_cli.model.samples import significant
 from elastica_cli.restore.diagnose.blur import trust
 from elastica_cli.restore.diagnose.blur.defocus import as_disk
-from elastica_cli.restore.diagnose.blur.evidence import spreads, steepness
+from elastica_cli.restore.diagnose.blur.evidence import deviations, steepness
 from elastica_cli.restore.diagnose.blur.pyramid import candidates
 from elastica_cli.restore.diagnose.blur.region import TELLING_SIDE, Region, region_of
-from elastica_cli.restore.diagnose.blur.sharp_parts import Leak, sharpness
+from elastica_cli.restore.diagnose.blur.sharp_parts import BandPowers, sharpness
 from elastica_cli.restore.diagnose.blur.softness import gaussian_kernel, softness_of
 from elastica_cli.restore.diagnose.blur.trust import Hypothesis
 from elastica_cli.restore.diagnose.blur.turning import roll_of
@@ -27,20 +27,22 @@ from elastica_cli.solvers.threads import Workers
 
 Verdict = Literal["sharp", "doubtful", "confident"]
 
-_SMALLEST_SIDE, _SCANNED_SIDE = 32, 512
+_SMALLEST_SIDE = 32  # pixels: a smaller picture cannot show its blur
+_SCANNED_SIDE = 512  # pixels: the parts in which sharpness is looked for
 # A picture with steeper edges than this was not shaken.
 _UNSHAKEN = 0.52
-# Sharp photographs show a softness of up to this deviation, and a path of up to this, in pixels.
-_LEAST_SOFTNESS, _LEAST_SHAKE = 0.75, 1.0
-# The search reaches this share of the shorter side from the kernel's centre, up to this radius.
-_REACH, _MOST_RADIUS = 1 / 7, 128
+_LEAST_SOFTNESS = 0.75  # pixels of deviation, which sharp photographs show too
+_LEAST_SHAKE = 1.0  # the same for a path
+_RADIUS_PER_SIDE = 1 / 7  # the largest kernel that is sought, over the picture's shorter side
+_MOST_RADIUS = 128  # pixels, to bound the time
 # A part with more `sharpness` than this is not blurred as the kernel says.
 _SHARP_PART = 0.4
 # Where no kernel fits, a picture with a part that is crisper than this is called sharp.
 _CRISP = 0.8
-# A kernel is told from the softness by this much more `spread`, or by this much `structure`.
-_WIDER, _OWN_STRUCTURE = 0.2, 0.15
-_CONFIDENT, _HOPELESS = 0.85, 0.5
+_WIDER = 0.2  # more `log_length` than the softness has, which tells a kernel from it
+_OWN_STRUCTURE = 0.15  # the `structure` that does so too
+_CONFIDENT = 0.85  # the chance of a better picture from which there is no warning
+_HOPELESS = 0.5  # the chance below which the picture is left alone
 # A kernel with more weight than this at the limit of the search was cut off.
 _MOST_AT_LIMIT = 0.02
 # The searches favour a kernel's peaks over its faint trail, which this power makes up for.
@@ -102,13 +104,13 @@ def hypotheses(
     edges, shortest = region.best_part(TELLING_SIDE), min(region.plane.shape)
     if (steep := steepness(edges)) is None:
         return None
-    radius = min(int(_REACH * shortest), _MOST_RADIUS)
+    radius = min(int(_RADIUS_PER_SIDE * shortest), _MOST_RADIUS)
     if max_blur is not None:
         radius = max(min(math.ceil(max_blur) // 2, shortest // 4), 1)
     found = []
     if (softness := softness_of(edges)) is not None:
         kernel = gaussian_kernel(softness)
-        if spreads(kernel)[1] > _LEAST_SOFTNESS and max(kernel.shape) // 2 <= radius:
+        if deviations(kernel)[1] > _LEAST_SOFTNESS and max(kernel.shape) // 2 <= radius:
             found.append(Hypothesis("softness", kernel, edges.focus))
     report(0.1)
     if steep > _UNSHAKEN:
@@ -117,7 +119,7 @@ def hypotheses(
     report(0.6)
     for kernel, place in paths:
         is_cut = _weight_at(kernel, radius) > _MOST_AT_LIMIT
-        if is_cut or spreads(kernel)[1] > _LEAST_SHAKE:
+        if is_cut or deviations(kernel)[1] > _LEAST_SHAKE:
             found.append(Hypothesis("shake", kernel, place, is_cut))
     disk = as_disk(region, [path.kernel for path in paths], workers)
     if disk is not None and len(disk) // 2 <= radius:
@@ -136,7 +138,11 @@ def _judged(
     has_sharp_part = best[1].crispness > _CRISP or trust.is_drowned(best[1])
     soft = [pair for pair in others if pair[0].kind == "softness"]
     # The searches find the core of a Gaussian, and miss its skirt.
-    if soft and best[1].structure < _OWN_STRUCTURE and best[1].spread < soft[0][1].spread + _WIDER:
+    if (
+        soft
+        and best[1].structure < _OWN_STRUCTURE
+        and best[1].log_length < soft[0][1].log_length + _WIDER
+    ):
         best = soft.pop()
     is_disputed = any(
         each.structure > 2 * _OWN_STRUCTURE and trust.confidence(each) > _HOPELESS / 2
@@ -152,13 +158,14 @@ def _judged(
             is_sure = confidence >= _CONFIDENT and hypothesis is best[0] and not hypothesis.is_cut
             is_sure &= not (hypothesis.kind == "softness" and is_disputed)
             error = trust.error_of(hypothesis, region) / confidence
+            kernel = normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1))
             return KernelEstimate(
-                normalise_kernel(kernel ** (_FLATTENING if hypothesis.kind == "shake" else 1)),
+                kernel,
                 "confident" if is_sure else "doubtful",
                 error,
                 hypothesis.kind,
                 significant(confidence),
-                roll,
+                roll if roll and roll.suits(kernel, region.plane.shape) else None,
             )
     is_cut_off = {each.is_cut for each in found if each.kind == "shake"} == {True}
     is_sharp = has_sharp_part and not is_cut_off
@@ -170,14 +177,14 @@ def sharpest_part(region: Region, kernel: NDArray, roll: Roll | None, workers: W
     frame, side = region.plane.shape, _SCANNED_SIDE // (2 if roll else 1)
     rim = roll.rim_for(kernel, frame) if roll else 0
 
-    def leak(window: tuple[slice, ...]) -> Leak:
+    def powers(window: tuple[slice, ...]) -> BandPowers:
         part = region.part(window)
         middle = part.corners.mean(axis=0)
-        return Leak(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)
+        return BandPowers(part, roll.kernel_at(kernel, frame, middle, rim) if roll else kernel)
 
     edges = (np.linspace(0, size, max(round(size / side), 1) + 1).astype(int) for size in frame)
     spans = ([slice(*ends) for ends in itertools.pairwise(each)] for each in edges)
-    return sharpness(workers.map(leak, list(itertools.product(*spans))))
+    return sharpness(workers.map(powers, list(itertools.product(*spans))))
 
 
 def _weight_at(kernel: NDArray, radius: int) -> float:

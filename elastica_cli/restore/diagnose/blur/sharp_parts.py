@@ -17,17 +17,18 @@ from elastica_cli.restore.diagnose.blur.canvas import Canvas
 from elastica_cli.restore.diagnose.blur.fourier import power, transfer
 from elastica_cli.restore.diagnose.blur.region import Region
 
-# A frequency counts as erased below this power, or if it is among this share of the weakest.
-_ERASED, _WEAKEST_SHARE = 0.003, 0.1
-# Powers are means over this many cells of this side, away from the border.
-_CELL, _WINDOW, _BORDER = 8, 6, 6
-# A scene's power falls with this power of |∇|², and noise may exceed that found by this.
-_FALL, _NOISE_ALLOWANCE = 0.9, 2
-# A part with less detail than this share of the mean has too little to speak.
-_LEAST_DETAIL, _CRISP_SIDE = 0.3, 80
+_ERASED = 0.003  # the share of its power below which a frequency counts as erased
+_WEAKEST_SHARE = 0.1  # of the frequencies, which count as erased in any case
+_CELL = 8  # pixels: the side of the cells in which power is summed
+_WINDOW = 6  # cells: the side of a local mean
+_BORDER = 6  # pixels that are left out, as the filters ring there
+_FALL = 0.9  # the power of |∇|² with which a scene's spectrum falls
+_NOISE_ALLOWANCE = 2  # the factor by which the noise's power may exceed that found
+_LEAST_DETAIL = 0.3  # of the mean detail; a part with less has too little to speak
+_CRISP_SIDE = 80  # pixels: the side of the crispest part
 
 
-class Leak:
+class BandPowers:
     """In one region: the power at the erased frequencies, and at those that pass."""
 
     def __init__(self, region: Region, kernel: NDArray) -> None:
@@ -47,13 +48,13 @@ class Leak:
         ]
 
 
-def sharpness(leaks: list[Leak]) -> float:
+def sharpness(parts: list[BandPowers]) -> float:
     """Of the sharpest part: 0 if it is as blurred as the kernel says, and 1 if it is not at all."""
-    least = _LEAST_DETAIL * np.mean([leak.passed.mean() for leak in leaks]) + 1e-20
+    least = _LEAST_DETAIL * np.mean([powers.passed.mean() for powers in parts]) + 1e-20
     levels = []
-    for leak in leaks:
-        blurred, sharp = leak.ends
-        ratio = max((leak.erased / (leak.passed + least)).max(), 1e-20)
+    for powers in parts:
+        blurred, sharp = powers.ends
+        ratio = max((powers.erased / (powers.passed + least)).max(), 1e-20)
         levels.append((math.log(ratio) - blurred) / max(sharp - blurred, 0.1))
     return float(np.clip(max(levels), 0, 1))
 
@@ -64,7 +65,7 @@ class Crispest(NamedTuple):
     part: Region
     ratio: float
     # The logarithm of how far that exceeds the ratio of the picture's typical edge.
-    lead: float
+    excess_crispness: float
 
 
 def crispest(region: Region) -> Crispest:
@@ -87,11 +88,11 @@ def crispest(region: Region) -> Crispest:
     part = region.part(
         (slice(corner[0], corner[0] + _CRISP_SIDE), slice(corner[1], corner[1] + _CRISP_SIDE))
     )
-    lead = max(
+    excess_crispness = max(
         np.log(each.max() + 0.05) - np.average(np.log(each + 0.05), weights=np.sqrt(detail) + 1e-20)
         for each in np.sqrt(ratios)
     )
-    return Crispest(part, float(least.max()), float(lead))
+    return Crispest(part, float(least.max()), float(excess_crispness))
 
 
 def _local_power(region: Region, canvas: Canvas, gain: NDArray, noises: float) -> NDArray:

@@ -20,28 +20,28 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from elastica_cli.restore.diagnose.blur.canvas import Canvas
-from elastica_cli.restore.diagnose.blur.fourier import (
-    gradient,
-    gradient_adjoint,
-    inner,
-    power,
-    transfer,
-)
+from elastica_cli.restore.diagnose.blur.fourier import inner, power, transfer
 from elastica_cli.restore.diagnose.blur.kernel_steps import extrapolated, fitted, pruned
 from elastica_cli.restore.diagnose.blur.region import Region
+from elastica_cli.solvers.linear import conjugate_gradients
 
 # Smooth shading has no sparse slopes, and would be taken for a haze around the kernel.
 _SHADING = 0.1
-_DIRECTIONS, _DIRECTION_BAND, _EVENING = 36, 1.5, 0.35
-# The unexplained slope, in the first and the last round. A large one lets the kernel move far.
-_FIRST_MISFIT, _LAST_MISFIT = 0.75, 0.5
-_FIRST_UNCERTAINTY, _MOMENTUM, _TOLL, _SCENE_STEPS = 0.6, 0.8, 0.06, 4
+_DIRECTIONS = 36  # sectors of half a turn, in which the scene's strength is measured
+_DIRECTION_BAND = 1.5  # the |∇|² up to which it is measured
+_EVENING = 0.35  # the power of a sector's excess by which it is damped
+_FIRST_MISFIT = 0.75  # rms slopes left unexplained at first, which lets the kernel move far
+_LAST_MISFIT = 0.5  # the same in the last round
+_FIRST_UNCERTAINTY = 0.6  # c, in squared rms slopes
+_MOMENTUM = 0.8  # of the kernel's last change
+_STRAY_PENALTY = 0.06  # on weight far from any other; see `fitted`
+_SCENE_STEPS = 4  # of conjugate gradients in each round
 
 
 class Prior(NamedTuple):
     """What a kernel is expected to be like."""
 
-    # The factor on c, which spreads the kernel, and the price of its roughness.
+    # The factor on c, which deviations the kernel, and the price of its roughness.
     uncertainty: float = 1.5
     smoothness: float = 0.0
     # Weight below this share of the typical height is dropped.
@@ -66,7 +66,7 @@ def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> ND
         blur = transfer(kernel, canvas.shape)
         precision = 1 / (noise_power + unexplained**2)
         data_weight, seen = precision * slope_power, precision * power(blur)
-        slopes = gradient(canvas.image(scene))
+        slopes = canvas.slopes(scene)
         stiffness = 1 / ((slopes[0] ** 2 + slopes[1] ** 2) / 2 + uncertainty)
         target = data_weight * blur.conj() * canvas.observed
         scene = _improved(canvas, scene, slopes, seen * slope_power, stiffness, target)
@@ -74,12 +74,12 @@ def find_shape(region: Region, kernel: NDArray, rounds: int, prior: Prior) -> ND
         uncertainty = 1 / (float(seen.mean()) + stiffness)
         if index == 0:  # The first round only settles the scene.
             continue
-        spread = 2 * prior.uncertainty * float((uncertainty * canvas.weight).sum())
+        scene_variance = 2 * prior.uncertainty * float((uncertainty * canvas.weight).sum())
         share = canvas.weighted_share(slopes)
-        quadratic = share * data_weight * power(scene) + spread * precision
+        quadratic = share * data_weight * power(scene) + scene_variance * precision
         quadratic += prior.smoothness * float(quadratic.mean()) * slope_power
         linear = data_weight * scene.conj() * (share * blur * scene + fft.rfft2(misfit))
-        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _TOLL)
+        previous, fit = fit, fitted(kernel, quadratic, linear, canvas.shape, _STRAY_PENALTY)
         kernel = extrapolated(fit, previous, _MOMENTUM)
     return pruned(fit, prior.faintest, prior.smoothness and 0.5)
 
@@ -108,16 +108,11 @@ def _improved(
     """Conjugate gradients on (curvature + ∇ᵀ stiffness ∇) scene = target, in spectra."""
     typical = float(np.exp(np.log(stiffness[::3, ::3]).mean()))
     preconditioner = 1 / (curvature + typical * canvas.gradient_power)
-    residual = target - curvature * scene - fft.rfft2(gradient_adjoint(stiffness * slopes))
-    direction, size = np.zeros_like(scene), 1.0
-    for _ in range(_SCENE_STEPS):
-        descent = preconditioner * residual
-        previous, size = size, inner(residual, descent)
-        if size < 1e-12:
-            break
-        direction = descent + size / previous * direction
-        bending = gradient_adjoint(stiffness * gradient(canvas.image(direction)))
-        product = curvature * direction + fft.rfft2(bending)
-        step = size / inner(direction, product)
-        scene, residual = scene + step * direction, residual - step * product
-    return scene
+
+    def operator(spectrum: NDArray) -> NDArray:
+        return curvature * spectrum - canvas.divergence(stiffness * canvas.slopes(spectrum))
+
+    residual = target - curvature * scene + canvas.divergence(stiffness * slopes)
+    return conjugate_gradients(
+        operator, lambda each: preconditioner * each, inner, scene, residual, _SCENE_STEPS
+    )

@@ -72,7 +72,7 @@ class Case:
 
     @property
     def is_bounded(self) -> bool:
-        is_blur = self.degradation.operator.spread > 0
+        is_blur = self.degradation.operator.log_width > 0
         return self.settings.measures_noise and is_blur and self.settings.solver != "splitting"
 
     def own(self, facts: NDArray | None) -> NDArray:

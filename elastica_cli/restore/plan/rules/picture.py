@@ -71,7 +71,7 @@ def solve(case: Case) -> Iterator[Step]:
         resolved.stopping,
         operator,
         resolved.scheme,
-        starts_close=case.is_bounded and is_descent and isinstance(operator, Blur | RollingBlur),
+        has_warm_start=case.is_bounded and is_descent and isinstance(operator, Blur | RollingBlur),
         pyramid=pyramid_for(case.settings, case.noise),
         # Patches would miss most gaps.
         has_fair_patchwork=case.kind is not Kind.INPAINT,
