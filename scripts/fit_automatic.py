@@ -19,6 +19,7 @@ from simulation.captures import KINDS
 from simulation.cases import Case, cases_for
 
 from elastica_cli.restore.plan import weights as automatic
+from elastica_cli.restore.stages.solve import Solve
 
 SPREAD = 0.4
 MAX_ITER = 200
@@ -43,7 +44,7 @@ def features_of(case: Case) -> NDArray:
 def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDArray, ...]:
     """The features, the score's slope and height, some directions and the bends along them."""
     task, name = rule.split()[:2]
-    solve, free, features = case.work.solve, free_weights(rule), features_of(case)
+    solve, free, features = case.stage(Solve), free_weights(rule), features_of(case)
     centre = automatic.bounded(coefficients @ features)
     stopping = replace(solve.stopping, max_iter=MAX_ITER)
 
@@ -51,9 +52,9 @@ def probe(rule: str, case: Case, coefficients: NDArray, seed: int) -> tuple[NDAr
         logarithms = centre.copy()
         logarithms[free] += step
         weights = automatic.weights_from(logarithms, name, case.noise)
-        piece = case.solved(model=replace(solve.model, **weights), stopping=stopping)
-        price = PRICE_OF_100_ITERATIONS[task] * len(piece.history) / 100 * (name == "elastica")
-        return case.score(piece) - price
+        chunk = case.solved(model=replace(solve.model, **weights), stopping=stopping)
+        price = PRICE_OF_100_ITERATIONS[task] * len(chunk.log.history) / 100 * (name == "elastica")
+        return case.score(chunk) - price
 
     directions = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(free),) * 2))[0]
     height = score(np.zeros(len(free)))

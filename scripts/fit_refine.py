@@ -22,11 +22,11 @@ from simulation.textures import textured_cases
 
 from elastica_cli.filters.blend import FEATURES, Surroundings, terms
 from elastica_cli.model.metric import mix_channels
+from elastica_cli.restore.chunks.chunk import Chunk
 from elastica_cli.restore.plan.tunings import FITTED, fitted_tunings
 from elastica_cli.restore.stages.blotches import FilterBlotches
 from elastica_cli.restore.stages.refine import Refine, Tuning, estimates_for, working_axes
 from elastica_cli.restore.stages.stabilise import Stabilise, Unstabilise
-from elastica_cli.restore.stages.stage import Piece
 from elastica_cli.solvers.threads import Workers
 
 # The rule of the automatic settings among whose crops a tuning's are found.
@@ -53,7 +53,7 @@ STEEPEST = 0.12
 # Keeps the blend's coefficients small where its terms are nearly alike.
 RIDGE = 1e-3
 
-Solved = tuple[Case, Piece]
+Solved = tuple[Case, Chunk]
 
 
 def solved_cases(name: str, photos: Path, count: int) -> list[Solved]:
@@ -67,8 +67,8 @@ def solved_cases(name: str, photos: Path, count: int) -> list[Solved]:
     return [(case, case.solved()) for case, stage in refining if stage and stage.tuning is tuning]
 
 
-def score(tuning: Tuning, case: Case, piece: Piece) -> float:
-    return case.score(piece, replace(case.stage(Refine), tuning=tuning))
+def score(tuning: Tuning, case: Case, chunk: Chunk) -> float:
+    return case.score(chunk, replace(case.stage(Refine), tuning=tuning))
 
 
 def moved(value: Any, moves: Iterator[float], name: str = "") -> Any:
@@ -97,12 +97,12 @@ def fit_filters(start: Tuning, solved: list[Solved], steps: int) -> Tuning:
     return moved(start, iter(np.mean(path[2 * steps // 3 :], axis=0)))
 
 
-def moments(tuning: Tuning, case: Case, piece: Piece) -> list[NDArray]:
+def moments(tuning: Tuning, case: Case, chunk: Chunk) -> list[NDArray]:
     """For each axis, the products of the blend's terms and of the error that it should mend."""
-    piece, noise, operator = copy.copy(piece), case.noise, piece.problem.operator
+    chunk, noise, operator = copy.copy(chunk), case.noise, chunk.problem.operator
     if blotches := case.stage(FilterBlotches):
-        blotches.apply(piece)
-    problem, scene = piece.problem, piece.scene
+        blotches.apply(chunk)
+    problem, scene = chunk.problem, chunk.scene
     estimates = estimates_for(problem, scene, noise, tuning, 1, Workers())
     rotation, unit, level = working_axes(scene, noise)
     result = operator.framed(mix_channels(rotation.T * unit, estimates.result) + level)

@@ -14,7 +14,7 @@ from elastica_cli.batch.jobs import describe_error
 from elastica_cli.errors import ElasticaError
 from elastica_cli.files.text import printable
 from elastica_cli.restore.execution import Execution, available_cores
-from elastica_cli.settings import CHOICES
+from elastica_cli.settings import DECLARED
 
 EXPERIMENTS = {
     "gaussian": denoising.gaussian,
@@ -49,7 +49,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--crop", type=int, default=160, metavar="N", help="side of the middle; 0 for all (160)")
     add(
         "--solver",
-        choices=CHOICES["solver"],
+        choices=DECLARED["solver"].parse,
         help="use this one throughout (default: splitting for curves of the energy, else fast)",
     )
     add("--seed", type=int, default=0, metavar="N", help="of the noise (0)")

@@ -7,20 +7,17 @@ FLOORS = [
     "errors",
     "limits",
     "regularisers",
-    "descriptions",
     "settings",
     "model",
+    "image",
     "compiled",
     "solvers",
     "filters",
+    "files",
     "restore",
     "experiments",
-    "files",
     "batch",
     "commands",
-    "keywords",
-    "arrays",
-    "stacks",
     "api",
     "__main__",
     "__init__",
@@ -45,7 +42,7 @@ def test_every_module_and_class_says_what_it_is():
 
 
 def test_neither_the_diagnosis_nor_a_stage_knows_the_settings():
-    for folder in ("diagnose", "stages", "tiles"):
+    for folder in ("diagnose", "stages", "chunks"):
         for path in (PACKAGE / "restore" / folder).rglob("*.py"):
             source = path.read_text(encoding="utf-8")
             assert "elastica_cli.settings" not in source

@@ -6,14 +6,14 @@ from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise, energy, inpaint
 from elastica_cli.errors import ImageError
-from elastica_cli.settings import KEYS
+from elastica_cli.settings import DECLARED
 
 IMAGE = np.random.default_rng(0).integers(90, 160, (24, 28, 3), np.uint8)
 PLANES = np.moveaxis(IMAGE, 2, 0)
 
 
 def test_help_shows_every_setting():
-    assert set(KEYS) - set(inspect.signature(deblur).parameters) == set()
+    assert set(DECLARED) - set(inspect.signature(deblur).parameters) == set()
     for function in (denoise, deblur, inpaint, energy):
         assert "beta" in inspect.signature(function).parameters
         assert "curvature" in function.__doc__

@@ -14,18 +14,21 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from elastica_cli.files.kernels import load_kernel
+from elastica_cli.image.image import Image as Pages
 from elastica_cli.image.observation import Observation
 from elastica_cli.model.quality import psnr
+from elastica_cli.restore.chunks.chunk import Chunk, Draft
 from elastica_cli.restore.chunks.grid import whole
-from elastica_cli.restore.chunks.runner import Work
+from elastica_cli.restore.chunks.sweep import Sweep
 from elastica_cli.restore.degradations import Degradation, blurring_or_noise
-from elastica_cli.restore.diagnose.diagnosis import diagnose
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
-from elastica_cli.restore.plan.planner import plan_for
+from elastica_cli.restore.diagnose.stack import Stack
+from elastica_cli.restore.plan.page_plan import plan_for
 from elastica_cli.restore.plan.questions import questions_for
 from elastica_cli.restore.plan.weights import rule_name
 from elastica_cli.restore.stages.refine import Refine
-from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.stages.solve import Solve
+from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.threads import Workers
 from simulation import noises, scenes
@@ -47,43 +50,49 @@ class Case:
     clean: NDArray
     degradation: Degradation
     noise: NoiseModel
-    work: Work
+    sweep: Sweep
 
     @classmethod
     def of(
         cls, clean: NDArray, observation: Observation, settings: Settings, degradation: Degradation
     ) -> "Case | None":
         """None unless the crop has one group of noisy channels, and no other fault."""
-        found, _ = diagnose(observation, questions_for(settings, degradation))
-        plan = plan_for(found, settings, degradation)
+        stack = Stack(Pages.of(observation))
+        found = stack.diagnose(0, questions_for(settings, degradation))
+        plan = plan_for(stack, 0, found, settings, degradation)
         assert plan.noise is not None
         noise, *others = plan.noise.groups
         if others or not noise.is_present or found.has_outliers or found.is_mosaic or found.banding:
             return None
         channels = list(noise.channels)
-        work = Work.of(plan.stages_for(noise.channels), observation.source, channels)
-        return cls(clean[..., channels], degradation, noise, work)
+        sweep = Sweep(plan.passes[0].stages, channels, [Draft(observation.source)])
+        return cls(clean[..., channels], degradation, noise, sweep)
 
     def stage(self, kind: type[Stage]) -> Stage | None:
-        return next((s for s in (*self.work.before, *self.work.after) if isinstance(s, kind)), None)
+        return next((s for s in self.sweep.stages if isinstance(s, kind)), None)
 
-    def solved(self, **changes: object) -> Piece:
+    def solved(self, **changes: object) -> Chunk:
         """With these changes to the solve."""
-        work = replace(self.work.solving(**changes), after=())
-        return work.run(whole(work.source.shape), Workers(), lambda fraction: None)
+        sweep = replace(self.stage(Solve), **changes).put_into(self.sweep)
+        sweep = replace(sweep, stages=sweep.stages[: self._after_solve])
+        return sweep.applied(Chunk(sweep, whole(sweep.frame), Workers()))
 
-    def score(self, piece: Piece, instead: Stage | None = None) -> float:
+    @property
+    def _after_solve(self) -> int:
+        return self.sweep.stages.index(self.stage(Solve)) + 1
+
+    def score(self, chunk: Chunk, instead: Stage | None = None) -> float:
         """PSNR, less a price for speckles and ripples, which the eye minds more.
 
         The stages after the solve run first, with `instead` in the place of the one of its kind.
         """
-        piece, sigma = copy.copy(piece), self.noise.sigma
-        for stage in self.work.after:
-            (instead if instead and type(instead) is type(stage) else stage).apply(piece)
-        image = np.moveaxis(piece.problem.operator.framed(piece.scene), 0, 2)
+        chunk, sigma = copy.copy(chunk), self.noise.sigma
+        for stage in self.sweep.stages[self._after_solve :]:
+            (instead if instead and type(instead) is type(stage) else stage).apply(chunk)
+        image = np.moveaxis(chunk.problem.operator.framed(chunk.scene), 0, 2)
         if self.stage(Refine):
             return psnr(image, self.clean)
-        if not piece.problem.operator.is_pointwise:
+        if not chunk.problem.operator.is_pointwise:
             detail = np.abs(self.clean - scenes.smoothed(self.clean, 2)).mean(axis=2)
             smooth = ndimage.maximum_filter(detail, 5) < 0.7 * sigma
             errors = np.square(image.clip(0, 1) - self.clean).mean(axis=2)

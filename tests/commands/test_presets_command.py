@@ -58,7 +58,7 @@ def test_presets_as_people_save_them(elastica, image, content):
         ("beta: .nan", ["beta", "finite"]),
         ("eta: [1, 2]", ["eta", "list", "one setting per line"]),
         ("- eta: 1", ["list"]),
-        ("gloss: 1\nversion: 4", ["version", "upgrade"]),
+        ("gloss: 1\nversion: 5", ["version", "upgrade"]),
         ("eta: !!python/object/apply:os.getcwd []", ["eta", "tags"]),
         (ALIAS_BOMB, ["not allowed"]),
         ("model: ctv\nbeta: 1", ["ctv", "beta"]),

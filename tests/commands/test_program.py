@@ -7,7 +7,7 @@ import pytest
 
 from elastica_cli import __version__
 from elastica_cli.commands.program import program
-from elastica_cli.settings import KEYS
+from elastica_cli.settings import DECLARED
 
 HEAVY = {"numpy", "scipy", "numba", "yaml", "tqdm", "matplotlib", "PIL", "distributed"}
 
@@ -31,7 +31,7 @@ def test_every_help_has_an_example(elastica, command):
 
 def test_every_setting_has_a_flag(elastica):
     page = elastica("deblur --help").out
-    assert [key for key in KEYS if f"--{key.replace('_', '-')} " not in page] == []
+    assert [key for key in DECLARED if f"--{key.replace('_', '-')} " not in page] == []
 
 
 def test_version(elastica):

@@ -8,10 +8,10 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.files.presets import find_preset, parse_preset, read_preset, write_preset
 from elastica_cli.files.text import decode_text
 from elastica_cli.limits import MAX_PRESET_BYTES
-from elastica_cli.settings import KEYS, Settings
+from elastica_cli.settings import DECLARED, Settings
 
 PIECES = [
-    *KEYS,
+    *DECLARED,
     *"\n\n\n:-,[]{}&*!|>'\"#%?\t\\",
     ": ",
     ": ",
@@ -106,7 +106,7 @@ def test_a_shipped_name_wins_over_a_local_one(tmp_path, monkeypatch):
         st.binary(max_size=60),
         st.text(max_size=60).map(str.encode),
         st.lists(st.sampled_from(PIECES), max_size=14).map("".join).map(str.encode),
-        st.tuples(st.sampled_from(KEYS), st.text(max_size=8)).map(": ".join).map(str.encode),
+        st.tuples(st.sampled_from([*DECLARED]), st.text(max_size=8)).map(": ".join).map(str.encode),
     )
 )
 def test_any_bytes_give_settings_or_one_line(content):

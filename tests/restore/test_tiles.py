@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise
-from elastica_cli.restore.chunks import grid, runner
+from elastica_cli.restore.chunks import grid, sweep
 from elastica_cli.restore.execution import Execution
 from elastica_cli.restore.pipeline import restore
+from elastica_cli.restore.stages import lockstep
 from elastica_cli.settings import Settings
 from elastica_cli.solvers.threads import Workers
 
@@ -33,7 +34,9 @@ def levels_apart(first, second):
 def test_cores_cover_the_image_once(height, width, side, boundary):
     image = np.arange(height * width).reshape(height, width)
     covered = np.zeros_like(image)
-    for rows, columns in grid.cut_into_tiles((height, width), (side, side), boundary, 4, 7):
+    for rows, columns in grid.cut_into_tiles(
+        (height, width), grid.planar(side), grid.planar(7), 4, boundary
+    ):
         covered[rows.place, columns.place] += (
             1 + image[rows.window][:, columns.window][rows.core, columns.core]
         )
@@ -79,8 +82,7 @@ def test_total_variation_in_tiles(noisy, model):
 
 
 def test_a_large_image_is_tiled_unasked_and_still_agrees(noisy, monkeypatch):
-    monkeypatch.setattr(grid, "_MOST_WHOLE_PIXELS", 50_000)
-    monkeypatch.setattr(grid, "_WINDOW", 300)
+    monkeypatch.setattr(grid, "_TILE_SAMPLES", 270_000)
     large = np.tile(noisy, (2, 2, 1))
     whole, tiled = denoise(large, tile=0), denoise(large)
     assert 0 < levels_apart(whole, tiled).max() < 1
@@ -89,14 +91,14 @@ def test_a_large_image_is_tiled_unasked_and_still_agrees(noisy, monkeypatch):
 
 
 def test_too_few_steps_are_taken_again_with_more(noisy, monkeypatch):
-    expected, pilot = denoise(noisy, tile=0), runner._pilot
+    expected, pilot = denoise(noisy, tile=0), lockstep._pilot
 
     def hasty_pilot(*arguments):
-        piece = pilot(*arguments)
-        del piece.history[4:]
-        return piece
+        chunk = pilot(*arguments)
+        del chunk.log.history[4:]
+        return chunk
 
-    monkeypatch.setattr(runner, "_pilot", hasty_pilot)
+    monkeypatch.setattr(lockstep, "_pilot", hasty_pilot)
     tiled = denoise(noisy, tile=100)
     assert tiled.converged
     assert expected.iterations <= tiled.iterations <= 1.5 * expected.iterations + 1
@@ -104,7 +106,7 @@ def test_too_few_steps_are_taken_again_with_more(noisy, monkeypatch):
 
 
 def test_colour_total_variation_deblurs_a_large_image(noisy, monkeypatch):
-    monkeypatch.setattr(grid, "_MOST_WHOLE_PIXELS", 50_000)
+    monkeypatch.setattr(grid, "_TILE_SAMPLES", 100_000)
     result = deblur(np.tile(noisy, (2, 2, 1)), "disk:1", model="ctv", max_iter=3, tile=400)
     assert result.history[-1].total < result.history[0].total
 
@@ -143,10 +145,19 @@ def test_progress_rises_to_one(noisy, tile):
 
 @given(st.integers(200, 20_000), st.integers(200, 20_000), st.integers(20, 70))
 def test_automatic_windows_stay_within_their_area(height, width, overlap):
-    sides = grid.automatic_sides((height, width), 3, overlap)
-    tiles = grid.cut_into_tiles((height, width), sides, "reflect", 1, overlap)
+    core = grid.automatic_core(grid.Extent(1, height, width), 3, halo := grid.planar(overlap))
+    tiles = grid.cut_into_tiles((height, width), core, halo, 1)
     areas = [np.prod([span.window.stop - span.window.start for span in tile]) for tile in tiles]
     assert max(areas) <= (1e6 if len(tiles) > 1 else 1.5e6)
+
+
+def test_tiles_far_smaller_than_their_halo_do_not_multiply_the_work(noisy, monkeypatch):
+    monkeypatch.undo()
+    windows, put = [], sweep.Sweep._put
+    monkeypatch.setattr(sweep.Sweep, "_put", lambda *a: windows.append(a[1].size) or put(*a))
+    deblur(large := np.tile(noisy, (2, 2, 1)), "motion:21,30", tile=64, max_iter=1)
+    assert len(windows) > 1
+    assert sum(windows) < 2.5 * large.size
 
 
 def test_the_last_long_task_gets_the_idle_threads():

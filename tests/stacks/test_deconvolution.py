@@ -9,6 +9,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.model.energy import Model
 from elastica_cli.model.psf import mend_psf_3d
 from elastica_cli.model.quality import psnr
+from elastica_cli.restore.chunks.grid import Extent
 from elastica_cli.restore.stages import deconvolve
 from elastica_cli.solvers.threads import Workers
 from elastica_cli.solvers.volume import VolumeAdmm
@@ -91,8 +92,7 @@ def test_photon_noise_is_weighed(random):
 def test_slabs_and_tiles_leave_no_seam(random, monkeypatch):
     observed, truth = seen(blobs(random, (50, 50, 58)), random)
     whole = deblur(observed, cone(), axes="ZYX").image
-    monkeypatch.setattr(deconvolve, "_SLAB_VOXELS", 1)
-    assert len(deconvolve.slabs(44, observed[0].size, cone())) == 3
+    monkeypatch.setattr(deconvolve.Deconvolve, "automatic_core", lambda *_: Extent(15))
     pieces = deblur(observed, cone(), axes="ZYX", tile=16).image
     assert 0 < np.std(pieces - whole, axis=(1, 2)).max() < 0.2 * np.std(whole - truth)
 
@@ -121,7 +121,7 @@ def test_a_measured_spread_is_lowered_centred_and_trimmed(random):
     "settings", [{"solver": "splitting"}, {"model": "vtv"}, {"refine": True}, {"axes": "TYX"}]
 )
 def test_what_it_cannot_do_is_refused(settings):
-    with pytest.raises(SettingsError, match="pages"):
+    with pytest.raises(SettingsError, match="3-D PSF"):
         deblur(np.ones((4, 16, 16)), cone(), **{"axes": "ZYX", **settings})
 
 

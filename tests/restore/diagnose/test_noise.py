@@ -12,7 +12,7 @@ from elastica_cli.filters.curves import Curve
 from elastica_cli.model.quality import psnr
 from elastica_cli.model.samples import from_fractions
 from elastica_cli.restore.diagnose.noise.network import PARAMETERS
-from elastica_cli.restore.plan import group_rules
+from elastica_cli.restore.plan.rules import picture
 
 
 @pytest.fixture(scope="module")
@@ -147,7 +147,7 @@ def test_broad_colour_blotches_go_without_refining(random, monkeypatch):
     noisy = 0.4 + 0.06 * fine + 0.12 * (broad - broad.mean(axis=2, keepdims=True))
     left = denoise(noisy).image.std(axis=2).mean()
     assert left < 0.15 * noisy.std(axis=2).mean()
-    monkeypatch.setattr(group_rules, "blotch_factors", lambda noise: None)
+    monkeypatch.setattr(picture, "blotch_factors", lambda noise: None)
     assert left < 0.8 * denoise(noisy).image.std(axis=2).mean()
 
 

@@ -86,7 +86,7 @@ def test_every_solver_fills_gaps(clean, settings):
 @pytest.mark.parametrize("large", [False, True])
 def test_tiles_agree_with_the_whole(scene, monkeypatch, large):
     if large:
-        monkeypatch.setattr(grid, "_MOST_WHOLE_PIXELS", 20_000)
+        monkeypatch.setattr(grid, "_TILE_SAMPLES", 2 * 20_000)
     image = scene("balls", slice(0, 160), slice(0, 200))
     mask = scattered(image.shape[:2], 0.3)
     mask[70:90, 60:140] = True
