@@ -19,9 +19,12 @@ from elastica_cli.settings import Settings
 
 MODELS = tuple(REGULARISERS)
 
-# The search for η, in its natural logarithm.
-_FIRST_STEP, _REACH, _WIDEST_GAP, _PRECISION = 0.4, math.log(1000), 0.5, 0.03
-_MOST_TRIALS = 14
+# The search for η, in its natural logarithm:
+_FIRST_STEP = 0.4  # A factor of 1.5, which mostly encloses the peak at once
+_FARTHEST = math.log(1000)  # From the start, where the score never stops rising
+_WIDEST_GAP = 0.5  # Between trials, for a parabola to fit them
+_PRECISION = 0.03  # A smaller shift does not show in the score.
+_MOST_TRIALS = 14  # Solves
 # Detail is judged on the means of cells, where noise has mostly cancelled.
 _CELLS_PER_CROP = 12
 
@@ -69,13 +72,13 @@ def at_best_eta(
 def _next_trial(scores: dict[float, float]) -> float | None:
     """Stride uphill until the peak is enclosed, then close in on it with parabolas."""
     peak = max(scores, key=scores.__getitem__)
-    if math.isinf(scores[peak]):
+    if not math.isfinite(scores[peak]):
         return None
     below = max((place for place in scores if place < peak), default=None)
     above = min((place for place in scores if place > peak), default=None)
     if below is None or above is None:
         stride = max(_FIRST_STEP, abs(peak)) * (1 if above is None else -1)
-        place = min(max(peak + stride, -_REACH), _REACH)
+        place = min(max(peak + stride, -_FARTHEST), _FARTHEST)
         return None if place == peak else place
     left, right = peak - below, above - peak
     if max(left, right) > _WIDEST_GAP:
@@ -109,11 +112,13 @@ def detailed_crops(
 
 
 def _detail(samples: NDArray, cell: int, visible: NDArray | None) -> NDArray:
-    """How much the mean of each cell differs from those below it and to its right."""
-    means = _cell_means(samples, cell)
+    """How much the mean of each cell differs from those below it and to its right; 0 at gaps."""
+    with np.errstate(invalid="ignore"):
+        means = _cell_means(samples, cell)
+    means[np.isinf(means)] = np.nan
     detail = np.zeros(means.shape[:2])
-    detail[:-1] += np.abs(np.diff(means, axis=0)).sum(axis=2)
-    detail[:, :-1] += np.abs(np.diff(means, axis=1)).sum(axis=2)
+    detail[:-1] += np.nansum(np.abs(np.diff(means, axis=0)), axis=2)
+    detail[:, :-1] += np.nansum(np.abs(np.diff(means, axis=1)), axis=2)
     return detail if visible is None else detail * _cell_means(visible[..., None], cell)[..., 0]
 
 

@@ -1,7 +1,8 @@
 """How a picture of a mask is read. This is the one place that decides it.
 
 People paint white on black, draw on a transparent layer, or paint over or erase a copy of the
-photograph; with hard or soft brushes, and sometimes saved as a JPEG.
+photograph; with hard or soft brushes, and sometimes saved as a JPEG. Programs number the objects
+that they found.
 """
 
 from __future__ import annotations
@@ -14,15 +15,22 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page
 from elastica_cli.files.images.metadata.orientation import turned
-from elastica_cli.model.samples import to_fractions
+from elastica_cli.model.samples import equal_to, full_scale, to_fractions
 from elastica_cli.restore.observation import checked_mask
 
-# Shares of the strongest paint. A stroke reaches the first somewhere, and its soft rim goes down to
-# the second; or to the third, after smoothing, among a JPEG's ripples.
-_STROKE, _RIM, _LOSSY_RIM = 0.25, 0.015, 0.1
-# In fractions of full scale: within the first, two samples are the same but for rounding, and
-# within the second, but for compression.
-_ROUNDING, _ALIKE = 1.5 / 255, 0.06
+# Shares of the strongest paint:
+_STROKE = 0.25  # A stroke reaches this somewhere.
+_RIM = 0.015  # Its soft rim goes down to this,
+_LOSSY_RIM = 0.1  # or to this, after smoothing, among a JPEG's ripples.
+# Shares of the range of the samples, within which two of them are the same:
+_ROUNDING = 1.5 / 255  # but for rounding,
+_ALIKE = 0.06  # or but for compression.
+# Percentiles that span the data's own range, whatever a few hot pixels do.
+_OWN_RANGE = (0.5, 99.5)
+# In such ranges. A no-data value can lie so far out that it would overflow.
+_FARTHEST = 1e9
+# At least this share of a label's pixels has its value again beside it and above or below it.
+_FLAT = 0.7
 # A picture with no more levels than these is a drawing, and no photograph.
 _FEW_LEVELS = 32
 # Paint hides in what has its own colour, such as a white scratch, for up to this many pixels.
@@ -40,6 +48,16 @@ class MaskReading(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
+class UntouchedCopyError(ImageError):
+    """A mask is a copy of its picture, with nothing painted or erased."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "it is the picture itself, or an untouched copy; paint over the gaps in a copy, "
+            "or give no mask to fill in what is transparent"
+        )
+
+
 def read_mask(mask: Page, picture: Page, *, is_array: bool, inverted: bool) -> MaskReading:
     """`marks` is as the mask has it, but a soft rim goes to the gaps even if `inverted`."""
     mask, turn, doubts = _upright(mask, picture)
@@ -51,7 +69,9 @@ def read_mask(mask: Page, picture: Page, *, is_array: bool, inverted: bool) -> M
         strength, how = _paint(mask, picture)
         gaps = _strokes(1 - strength if inverted else strength, lossy=mask.storage.lossy)
         marks = np.atleast_3d(gaps != inverted)
-    return MaskReading(marks, how + ", inverted" * inverted + turn, doubts)
+    if inverted:
+        how += ", inverted"
+    return MaskReading(marks, how + turn, doubts)
 
 
 def _upright(mask: Page, picture: Page) -> tuple[Page, str, tuple[str, ...]]:
@@ -60,32 +80,35 @@ def _upright(mask: Page, picture: Page) -> tuple[Page, str, tuple[str, ...]]:
         return mask, "", ()
     other = turned(mask, picture.turn)
     fitting = [m for m in (mask, other) if m.samples.shape[:2] == picture.samples.shape[:2]]
-    fitting = [m for m in fitting if _is_copy(m, picture)] or fitting
+    fitting = [m for m in fitting if _units_of_copy(m, picture)] or fitting
     if fitting == [other]:
         return other, ", turned like the photograph by its EXIF orientation", ()
     doubt = (
         "the photograph has an EXIF orientation, and the mask fits it either way; "
         "it was taken to be drawn on the upright picture"
     )
-    return mask, "", (doubt,) * (len(fitting) > 1)
+    return mask, "", (doubt,) if len(fitting) > 1 else ()
 
 
 def _paint(mask: Page, picture: Page) -> tuple[NDArray, str]:
     """H×W from 0 to 1, and the kind of mask."""
     colours, opacity = _fractions(mask)
-    if _is_copy(mask, picture):
+    if units := _units_of_copy(mask, picture):
         original, original_opacity = _fractions(picture)
+        with np.errstate(over="ignore"):
+            colours = (colours / units[0]).clip(-_FARTHEST, _FARTHEST)
+            original = (original / units[1]).clip(-_FARTHEST, _FARTHEST)
         lossy = mask.storage.lossy or picture.storage.lossy
         painted = _painted_over(colours, original, opacity > 1 - _ALIKE, lossy=lossy)
         erased = (original_opacity - opacity).clip(0)
         if not (painted.any() or erased.max() > _ROUNDING):
-            raise ImageError(
-                "it is the picture itself, or an untouched copy; paint over the gaps in a copy, "
-                "or give no mask to fill in what is transparent"
-            )
+            raise UntouchedCopyError
         how = "painted over" if painted.any() else "erased"
         strength = np.maximum(painted, erased / max(erased.max(), _ROUNDING))
         return strength, f"a copy of the picture with the gaps {how}"
+
+    if opacity.min() == 1 and _is_labels(mask):
+        return np.array(colours.any(axis=2), np.float32), "labels, of which all but 0 are marked"
 
     brightness = colours.max(axis=2) * opacity
     is_black = brightness <= _ALIKE * brightness.max()
@@ -114,12 +137,70 @@ def _fractions(page: Page, step: int = 1) -> tuple[NDArray, NDArray]:
     return colours, to_fractions(page.alpha[::step, ::step], np.float32).clip(0, 1)
 
 
-def _is_copy(mask: Page, picture: Page) -> bool:
-    """Whether it repeats the picture's middle tones. Any mask may match its black or its white."""
+def _is_labels(mask: Page) -> bool:
+    """Whether its values number objects on a ground of 0, so that 1 counts as much as 100."""
+    values = mask.samples.max(axis=2)
+    marked, top = values > 0, values.max()
+    if mask.storage.lossy or marked.all() or not np.any(marked & (values < top)):
+        return False
+    is_float = values.dtype.kind == "f"
+    if is_float and not np.array_equal(values, np.rint(values)):
+        return False
+    white = np.inf if is_float else full_scale(values.dtype)
+    if top < _STROKE * white and marked.mean() < 0.5:  # Nobody paints what cannot be seen.
+        return True
+    around = np.pad(values, 1)
+    is_flat = (values == around[1:-1, :-2]) | (values == around[1:-1, 2:])
+    is_flat &= (values == around[:-2, 1:-1]) | (values == around[2:, 1:-1])
+    faint = marked & (values <= _STROKE * top)
+    # Beside white paint, a shade or two of near black are corrections.
+    if top == white and len(np.unique(values[faint & is_flat])) < 3:
+        return False
+    return bool(is_flat[faint if faint.any() else marked].mean() > _FLAT)
+
+
+def _units_of_copy(mask: Page, picture: Page) -> tuple[float, float] | None:
+    """The fractions of full scale, of each, in which to compare them. None if it is no copy.
+
+    Measurements may fill a sliver of their type's range, or lie far outside 0 to 1.
+    """
     step = 1 + min(mask.samples.shape[:2]) // _COMPARED_SIDE
     (ours, opacity), (theirs, _) = _fractions(mask, step), _fractions(picture, step)
     if ours.shape[2] != theirs.shape[2] and 1 not in (ours.shape[2], theirs.shape[2]):
-        return False
+        return None
+    if not (mask.storage.lossy or picture.storage.lossy):
+        # Rounding is no finer than the levels of the copy.
+        least = 0 if mask.samples.dtype.kind == "f" else 255 / _white(mask)
+        has_data = opacity > 1 - _ALIKE
+        if picture.no_data is not None:
+            has_data &= ~equal_to(picture.samples[::step, ::step], picture.no_data).any(axis=2)
+        # A copy of another type keeps either the shades or the counts.
+        for factor in dict.fromkeys((1, _white(mask) / _white(picture))):
+            if span := _repeated_range(ours[has_data] * np.float64(factor), theirs[has_data]):
+                return max(span / factor, least), max(span, least * factor)
+    return (1, 1) if _repeats_tones(ours, theirs, opacity) else None
+
+
+def _white(page: Page) -> float:
+    return page.storage.white or full_scale(page.samples.dtype)
+
+
+def _repeated_range(ours: NDArray, theirs: NDArray) -> float | None:
+    """The width of the range of their pixels, if ours repeat most of them but for rounding."""
+    if not theirs.size:
+        return None
+    low, high = np.percentile(theirs.astype(float), _OWN_RANGE)
+    span = float(high - low) or float(theirs.max()) - float(theirs.min())
+    # Any mask may match the data with its ground or its paint.
+    telling = np.ones(len(theirs), bool)
+    for level in (np.float64(0), ours.min(), ours.max()):
+        telling &= np.abs(theirs - level).max(axis=1) > _ROUNDING * span
+    matches = np.abs(ours - theirs).max(axis=1) <= _ROUNDING * span
+    return span if telling.any() and matches[telling].mean() > 0.5 else None
+
+
+def _repeats_tones(ours: NDArray, theirs: NDArray, opacity: NDArray) -> bool:
+    """Whether it repeats the picture's middle tones. Any mask may match its black or its white."""
     if np.array_equal(ours, theirs):
         return bool(ours.any())
     tones = theirs.mean(axis=2)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images import Page, Picture
 from elastica_cli.files.images.lazy_sequence import LazySequence, kinds_of
-from elastica_cli.files.mask_reading import read_mask
+from elastica_cli.files.mask_reading import MaskReading, UntouchedCopyError, read_mask
+from elastica_cli.files.pairing import paired_pages
 from elastica_cli.model.samples import full_scale
 
 # A mask that leaves less than this share may be the wrong way round.
@@ -21,19 +23,19 @@ _LITTLE_LEFT = 0.4
 
 
 class Masks(Sequence):
-    """A mask for each page of a picture, from a file with as many pages or with one for all.
+    """A mask for each page of a picture, from the page of a file that lies at its place.
 
     `lines` and `warnings` say how the pages that were asked for were read.
     """
 
     def __init__(self, path: Path, mask: Picture, picture: Picture, *, inverted: bool) -> None:
         self._path, self._mask, self._pages, self._inverted = path, mask, picture.pages, inverted
-        if len(mask.pages) not in (1, len(self)):
-            raise ImageError(f"{path} has {len(mask.pages)} pages, but the input {len(self)}")
-        # One mask for all was drawn on the first page.
-        shapes = [outline.shape for outline in picture.outlines]
+        self._paired = paired_pages(path, mask, picture)
+        # A mask that serves several pages was drawn on the first of them.
+        firsts: dict[object, int] = {}
         self._drawn_on = [
-            shapes.index(s) if len(mask.pages) == 1 else n for n, s in enumerate(shapes)
+            firsts.setdefault((self._paired[number], outline.shape), number)
+            for number, outline in enumerate(picture.outlines)
         ]
         self._marks = LazySequence(self._read, range(len(self)))
         self._shares: dict[int, float] = {}
@@ -51,16 +53,39 @@ class Masks(Sequence):
         ways, share = " or ".join(self._ways), 100 * np.mean(list(self._shares.values()))
         return (f"read the mask {self._path} as {ways}; it marks {share:.3g}%",)
 
-    def _read(self, index: int) -> NDArray:
-        mask, is_array = self._mask.pages[index % len(self._mask.pages)], self._mask.format == "npy"
+    def _reading(self, index: int) -> MaskReading | None:
+        """None for an untouched copy of the page."""
+        mask, is_array = self._mask.pages[self._paired[index]], self._mask.format == "npy"
         try:
-            reading = read_mask(
-                mask, self._pages[index], is_array=is_array, inverted=self._inverted
-            )
+            return read_mask(mask, self._pages[index], is_array=is_array, inverted=self._inverted)
+        except UntouchedCopyError:
+            return None
         except ImageError as error:
             raise ImageError(f"mask {self._path}: {error}") from None
+
+    def _readings(self) -> Iterator[MaskReading | None]:
+        return map(self._reading, dict.fromkeys(self._drawn_on))
+
+    @cached_property
+    def _is_untouched(self) -> bool:
+        return not any(self._readings())
+
+    @cached_property
+    def _covers_everything(self) -> bool:
+        return all(
+            np.all((False if reading is None else reading.marks) != self._inverted)
+            for reading in self._readings()
+        )
+
+    def _read(self, index: int) -> NDArray:
+        """One page may be untouched or wholly covered, but not all of them."""
+        if (reading := self._reading(index)) is None:
+            if self._is_untouched:
+                raise ImageError(f"mask {self._path}: {UntouchedCopyError()}")
+            nothing = np.zeros((*self._pages[index].samples.shape[:2], 1), bool)
+            reading = MaskReading(nothing, "an untouched copy")
         gaps = reading.marks != self._inverted
-        if gaps.all():
+        if gaps.all() and self._covers_everything:
             raise ImageError(
                 f"mask {self._path} covers everything, which leaves nothing to fill from"
             )

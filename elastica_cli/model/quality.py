@@ -1,6 +1,6 @@
 """PSNR and SSIM of H×W×C images, as fractions of full scale and so with a peak of 1.
 
-Samples that are NaN in either image are left out.
+Samples that are NaN or infinite in either image are left out.
 """
 
 from __future__ import annotations
@@ -13,17 +13,22 @@ from numpy.typing import NDArray
 from elastica_cli.errors import ImageError
 from elastica_cli.model.samples import bands, full_scale, size_in_words, to_fractions
 
-_WINDOW = 7
+_WINDOW = 7  # Pixels a side, as in scikit-image
+# Of Wang et al. (2004), in squared fractions. They keep the ratios stable in dark and flat places.
+_C1 = 0.01**2
+_C2 = 0.03**2
 
 
 def psnr(image: NDArray, reference: NDArray) -> float:
-    """Peak signal-to-noise ratio in dB; infinite for equal images."""
+    """Peak signal-to-noise ratio in dB; infinite for equal images, NaN with nothing to score."""
     low, high = _limits(image, reference)
     squares, count = 0.0, 0
     for rows in bands(image):
-        difference = to_fractions(image[rows]).clip(low, high) - to_fractions(reference[rows])
+        difference = _scored(image[rows]).clip(low, high) - _scored(reference[rows])
         difference = difference[np.isfinite(difference)]
         squares, count = squares + float(np.square(difference).sum()), count + difference.size
+    if not count:
+        return math.nan
     return -10 * math.log10(squares / count) if squares else math.inf
 
 
@@ -33,12 +38,19 @@ def ssim(image: NDArray, reference: NDArray) -> float:
     window = min(_WINDOW, image.shape[0]), min(_WINDOW, image.shape[1])
     total, count = 0.0, 0
     for rows in bands(image, overlap=window[0] - 1):
-        band = to_fractions(image[rows]).clip(low, high)
-        similarity = _similarity(band, to_fractions(reference[rows]), window)
+        band = _scored(image[rows]).clip(low, high)
+        similarity = _similarity(band, _scored(reference[rows]), window)
         similarity = similarity[np.isfinite(similarity)]
         total += float(similarity.sum())
         count += similarity.size
     return total / count if count else math.nan
+
+
+def _scored(samples: NDArray) -> NDArray:
+    """Fractions, with NaN for infinity: that survives clipping, and spreads without a warning."""
+    fractions = to_fractions(samples)
+    fractions[np.isinf(fractions)] = np.nan
+    return fractions
 
 
 def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
@@ -46,8 +58,12 @@ def _limits(image: NDArray, reference: NDArray) -> tuple[float, float]:
     if image.shape != reference.shape:
         sizes = (size_in_words(array.shape) for array in (reference, image))
         raise ImageError("the reference is {}, but the image is {}".format(*sizes))
-    in_range = reference.min() >= 0 and reference.max() <= full_scale(reference.dtype)
-    return (0, 1) if in_range else (-math.inf, math.inf)
+    white = full_scale(reference.dtype)
+    for rows in bands(reference):
+        band = reference[rows]
+        if np.any(np.isfinite(band) & ((band < 0) | (band > white))):
+            return -math.inf, math.inf
+    return 0, 1
 
 
 def _similarity(x: NDArray, y: NDArray, window: tuple[int, int]) -> NDArray:
@@ -58,8 +74,7 @@ def _similarity(x: NDArray, y: NDArray, window: tuple[int, int]) -> NDArray:
     product, squares = mean_x * mean_y, mean_x**2 + mean_y**2
     covariance = unbiased * (_window_mean(x * y, window) - product)
     variances = unbiased * (_window_mean(x * x + y * y, window) - squares)
-    c1, c2 = 0.01**2, 0.03**2
-    return (2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2))
+    return (2 * product + _C1) * (2 * covariance + _C2) / ((squares + _C1) * (variances + _C2))
 
 
 def _window_mean(values: NDArray, window: tuple[int, int]) -> NDArray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,7 +17,8 @@ ENERGY_TERMS = ("area", "elastica", "fidelity", "total")
 
 
 def _mean(values: list[float]) -> float:
-    return sum(values) / len(values)
+    scored = [value for value in values if not math.isnan(value)]  # A page may have no data.
+    return sum(scored) / len(scored) if scored else math.nan
 
 
 _OVER_PAGES: dict[str, Callable[[list[Any]], Any]] = {

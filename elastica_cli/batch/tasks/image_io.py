@@ -25,8 +25,8 @@ from elastica_cli.files.images import (
 from elastica_cli.files.images.catalogue import FORMATS, suffix_of
 from elastica_cli.files.images.codecs import quieten_libraries
 from elastica_cli.files.images.lazy_sequence import kinds_of
-from elastica_cli.files.images.samples.hyperstack import samples_like
 from elastica_cli.files.masks import Masks
+from elastica_cli.files.pairing import paired_samples, read_beside
 from elastica_cli.model.samples import size_in_words
 
 
@@ -60,10 +60,8 @@ class ImageIO:
         """The samples of a reference or an observed image for each page; Nones without one."""
         if path is None:
             return [None] * len(picture.pages)
-        partner = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
-        samples = samples_like(partner, picture)
-        if len(samples) != len(picture.pages):
-            raise ImageError(f"{path} has {len(samples)} pages, but the input {len(picture.pages)}")
+        partner = read_beside(path, picture, self.max_pixels, self.axes)
+        samples = paired_samples(path, partner, picture)
         pairs = zip(kinds_of(samples), picture.outlines, strict=True)
         for (_, ours), index in {pair: index for index, pair in enumerate(pairs)}.items():
             if samples[index].shape != ours.shape:
@@ -72,11 +70,7 @@ class ImageIO:
         return samples
 
     def read_masks(self, path: Path, picture: Picture, *, inverted: bool) -> Masks:
-        try:
-            mask = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
-        except ImageError:
-            # One H×W mask can serve a stack of any axes.
-            mask = read_image(path, max_pixels=self.max_pixels)
+        mask = read_beside(path, picture, self.max_pixels, self.axes)
         return Masks(path, mask, picture, inverted=inverted)
 
     def write(

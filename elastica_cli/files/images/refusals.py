@@ -15,6 +15,16 @@ class CameraRawError(ImageError):
         super().__init__("only denoise, deblur and inpaint take camera raw, and as their input")
 
 
+class AxesError(ImageError):
+    """An array has more or fewer axes than were named."""
+
+    def __init__(self, letters: str, shape: tuple[int, ...]) -> None:
+        super().__init__(
+            f"--axes {letters} names {len(letters)} axes, but this array has shape {shape}"
+        )
+        self.shape = shape
+
+
 def check_size(height: int, width: int, max_pixels: int, channels: int = 1, pages: int = 1) -> None:
     if min(height, width, channels, pages) < 1:
         raise ImageError("the image has no pixels")

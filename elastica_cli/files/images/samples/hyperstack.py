@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.files.images.lazy_sequence import Item, LazySequence, kinds_of
-from elastica_cli.files.images.picture import Layout, Page, Picture
+from elastica_cli.files.images.picture import Layout, Page
 
 
 def layout_of_axes(axes: str, sizes: Sequence[int]) -> Layout:
@@ -62,23 +62,3 @@ def in_file_order(planes: Iterable[Item], layout: Layout, folder: Path | None) -
                 spool.seek(waiting.pop(turn))
                 yield pickle.load(spool)
                 turn += 1
-
-
-def samples_like(partner: Picture, picture: Picture) -> Sequence[NDArray]:
-    """The samples of `partner`, its planes gathered like those of `picture` if as many."""
-    theirs, ours = (
-        each.layout or tuple((number,) for number in range(len(each.pages)))
-        for each in (partner, picture)
-    )
-    homes = {n: (index, c) for index, numbers in enumerate(theirs) for c, n in enumerate(numbers)}
-    if len(theirs) == len(ours) or len(homes) != sum(map(len, ours)):
-        return LazySequence(lambda index: partner.pages[index].samples, kinds_of(partner.pages))
-
-    def plane(number: int) -> NDArray:
-        index, channel = homes[number]
-        page = partner.pages[index]
-        return page.samples[..., channel : channel + 1] if page.planes else page.samples
-
-    return LazySequence(
-        lambda index: np.dstack(list(map(plane, ours[index]))), kinds_of(picture.pages)
-    )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.errors import ImageError
-from elastica_cli.files.images.refusals import CUT_OFF, check_size
+from elastica_cli.files.images.refusals import CUT_OFF, AxesError, check_size
 from elastica_cli.files.images.samples.geometry import places_along
 from elastica_cli.restore.observation import Place
 
@@ -36,10 +36,7 @@ class Axes(NamedTuple):
 
     def check(self, max_pixels: int) -> None:
         if len(self.letters) != len(self.shape):
-            raise ImageError(
-                f"--axes {self.letters} names {len(self.letters)} axes, "
-                f"but this array has shape {self.shape}"
-            )
+            raise AxesError(self.letters, self.shape)
         check_size(self.size("Y"), self.size("X"), max_pixels, self.size("C"), self.pages)
 
     def selector(self, page: int) -> tuple[Any, ...]:
