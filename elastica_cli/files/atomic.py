@@ -2,31 +2,68 @@
 
 from __future__ import annotations
 
+import io
 import os
 import stat
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from elastica_cli.errors import ImageError
 
+# The files that are whole, and wait for the end of `all_or_none` to take their names.
+_WAITING: ContextVar[ExitStack | None] = ContextVar("waiting", default=None)
+
+
+class _CheckedStream(io.BufferedRandom):
+    """Hides its descriptor. NumPy and Pillow would write to that, and lose a fault's cause."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content takes the name `path` only if the block ends without an error."""
-    try:
+    with writing_to(path), ExitStack() as renaming:
+        stream: BinaryIO
         if path.exists() and not path.is_file():
+            stream = io.BytesIO()
+            yield stream
             # A device or a pipe must be written to, not replaced.
-            with path.open("wb") as stream:
-                yield stream
-        else:
-            with _replacing(Path(os.path.realpath(path))) as stream:
-                yield stream
+            path.write_bytes(stream.getbuffer())
+            return
+        partial = renaming.enter_context(_replacing(path))
+        with _CheckedStream(io.FileIO(str(partial), "w+")) as stream:
+            yield stream
+        if (waiting := _WAITING.get()) is not None:
+            waiting.push(renaming.pop_all())
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """Files that are written in this block take their names at its end, the first one last."""
+    with ExitStack() as waiting:
+        token = _WAITING.set(waiting)
+        try:
+            yield
+        finally:
+            _WAITING.reset(token)
+
+
+@contextmanager
+def writing_to(name: Path | str) -> Iterator[None]:
+    """Names the file in a fault of the system, such as a full disk."""
+    try:
+        yield
+    except BrokenPipeError:  # A reader such as `head` has had enough.
+        raise
     except OSError as error:
-        raise ImageError(f"{path}: cannot be written: {error.strerror or error}") from error
+        raise ImageError(f"{name}: cannot be written: {error.strerror or error}") from error
 
 
 def partial_path(path: Path) -> Path:
@@ -47,18 +84,19 @@ def adopt_staged(path: Path) -> None:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def _replacing(name: Path) -> Iterator[Path]:
+    path = Path(os.path.realpath(name))
     partial = partial_path(path)
     mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
     with _claimed(partial):
         try:
-            with partial.open("w+b") as stream:
-                if mode is not None:
-                    _set_mode(partial, mode | stat.S_IRUSR | stat.S_IWUSR)
-                yield stream
+            if mode is not None:
+                _set_mode(partial, mode | stat.S_IRUSR | stat.S_IWUSR)
+            yield partial
             if mode is not None:
                 _set_mode(partial, mode)
-            partial.replace(path)
+            with writing_to(name):
+                partial.replace(path)
         except BaseException:
             with suppress(OSError):
                 partial.unlink()

@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 from pathlib import Path
@@ -68,7 +69,31 @@ def test_ctrl_c_stops_a_solve_that_would_not_end(launch, image, eventually, tree
     assert list(tree()) == ["a.png"]
 
 
-def test_a_full_disk_leaves_no_part_of_a_job(elastica, image, tree):
+@pytest.mark.parametrize(
+    ("flag", "name"),
+    [("-o", "c.npy"), ("-o", "c.tif"), ("--log", "c.csv"), ("--save-preset", "c.yaml")]
+    + [("--plot", "c.svg"), ("--save-kernel", "c.npy"), ("--save-kernel", "c.tif")],
+)
+def test_a_full_disk_names_the_file_and_replaces_nothing(
+    elastica, image, tree, monkeypatch, flag, name
+):
+    if not Path("/dev/full").exists():
+        pytest.skip("needs a device that is always full")
+    image("a.png")
+    for old in ("b.png", "b.png.csv", name):
+        Path(old).write_text("old")
+    before, opened = tree(), io.FileIO
+
+    def on_a_full_disk(path, mode):
+        return opened("/dev/full" if Path(path).name.startswith(f".{name}.") else path, mode)
+
+    monkeypatch.setattr(io, "FileIO", on_a_full_disk)
+    line = f"deblur a.png -o b.png --kernel disk:2 --eta 1 --max-iter 2 --overwrite {flag} {name}"
+    assert elastica(line).refused(1, f"{name}: cannot be written: No space left")
+    assert tree() == before
+
+
+def test_a_job_that_met_a_full_disk_can_be_resumed(elastica, image, tree):
     resource = pytest.importorskip("resource")
     image("a.png", size=(64, 64))
     line = "denoise a.png -o out/b.npy --depth float --eta 1"
@@ -80,10 +105,19 @@ def test_a_full_disk_leaves_no_part_of_a_job(elastica, image, tree):
         run = elastica(line)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert run.refused(1, "a.png", "cannot be written")
+    assert run.refused(1, "a.png", "b.npy: cannot be written")
     assert tree("out") == {}
     assert elastica(f"{line} --skip-existing").code == 0
     assert list(tree("out")) == ["b.npy", "b.npy.csv"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("line", ["addnoise a.png --gaussian 0 -o -", "energy a.png --json"])
+def test_a_full_disk_behind_standard_output(launch, image, line):
+    image("a.png")
+    with Path("/dev/full").open("wb") as full:
+        [said] = launch(line, stdout=full).communicate()[1].decode().splitlines()
+    assert "standard output: cannot be written: No space left" in said
 
 
 def test_the_image_appears_only_after_its_log(elastica, image, monkeypatch):

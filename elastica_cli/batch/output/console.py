@@ -6,6 +6,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+from elastica_cli.files.atomic import writing_to
 from elastica_cli.files.text import printable
 
 QUIET, NORMAL, VERBOSE, TRACEBACKS = -1, 0, 1, 2
@@ -21,7 +22,8 @@ class Console:
     work: str = ""
 
     def result(self, line: str) -> None:
-        self._write(line, sys.stdout)
+        with writing_to("standard output"):
+            self._write(line, sys.stdout)
 
     def say(self, line: str, level: int = NORMAL) -> None:
         if self.verbosity >= level:

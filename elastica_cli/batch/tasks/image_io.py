@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from elastica_cli.batch.jobs import Job
 from elastica_cli.batch.layout.companions import carry_sidecars
 from elastica_cli.errors import ImageError
-from elastica_cli.files.atomic import atomic_write
+from elastica_cli.files.atomic import all_or_none, writing_to
 from elastica_cli.files.images import (
     OutputOptions,
     Picture,
@@ -83,7 +83,7 @@ class ImageIO:
         """Write the job's files, and return what the format could not hold.
 
         `results` are taken one by one, as the pages are written.
-        The image is encoded first and takes its name last. So an image that fails leaves no log,
+        The image is encoded first and takes its name last. So a job that fails replaces no file,
         and an image that exists is a finished job.
         """
         # A job that fails on its first page has not yet touched the disk.
@@ -92,15 +92,15 @@ class ImageIO:
         for path in filter(None, (job.output, *job.side_files.values())):
             path.parent.mkdir(parents=True, exist_ok=True)
         options = self._options(job, picture)
-        if job.output is None:
-            encoded = io.BytesIO()
-            losses = write_image(encoded, picture, results, options)
-            write_side_files()
-            sys.stdout.buffer.write(encoded.getbuffer())
-            sys.stdout.buffer.flush()
-        else:
-            with atomic_write(job.staged or job.output) as stream:
-                losses = write_image(stream, picture, results, options)
+        with all_or_none():
+            if job.output is None:
+                with writing_to("standard output"):
+                    losses = write_image(encoded := io.BytesIO(), picture, results, options)
+                    write_side_files()
+                    sys.stdout.buffer.write(encoded.getbuffer())
+                    sys.stdout.buffer.flush()
+            else:
+                losses = write_image(job.staged or job.output, picture, results, options)
                 write_side_files()
                 losses += carry_sidecars(job)
                 if job.in_place:  # Windows cannot replace an input that is open.

@@ -71,10 +71,7 @@ def write_image(
     if isinstance(destination, Path):
         with atomic_write(destination) as stream:
             return _send(stream, source, results, options)
-    try:
-        return _send(destination, source, results, options)
-    except OSError as error:
-        raise ImageError(f"the output cannot be written: {error.strerror or error}") from error
+    return _send(destination, source, results, options)
 
 
 def _send(

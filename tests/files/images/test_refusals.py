@@ -1,4 +1,6 @@
+import errno
 import io
+import os
 import struct
 import subprocess
 import sys
@@ -178,9 +180,8 @@ def test_a_full_disk_leaves_no_file(tmp_path):
     lines = subprocess.check_output(
         [sys.executable, "-B", "-c", FULL_DISK], cwd=tmp_path, text=True
     )
-    assert [line.split(": cannot be written: ")[0] for line in lines.splitlines()] == list(FORMATS)[
-        :-1
-    ]
+    cause = os.strerror(errno.EFBIG)
+    assert lines.splitlines() == [f"{name}: cannot be written: {cause}" for name in FORMATS][:-1]
     assert not list(tmp_path.iterdir())
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import struct
 from importlib import import_module
 from typing import Any, BinaryIO
@@ -70,7 +69,4 @@ def save(
         settings["xmp"] = metadata.xmp
     if metadata.resolution and metadata.resolution.unit != NO_UNIT:
         settings["dpi"] = metadata.resolution.per_inch()
-    # Given a real file, Pillow writes past Python's buffer and its checks for a full disk.
-    encoded = io.BytesIO()
-    image.save(encoded, format, **settings)
-    stream.write(encoded.getbuffer())
+    image.save(stream, format, **settings)
