@@ -135,7 +135,7 @@ def run_job(task: Task, job: Job, execution: Execution) -> Outcome:
     THREADS.set(execution.threads)
     # Decoding takes one core, and meanwhile another can fetch the solver.
     solves = execution.threads > 1 and getattr(task, "solves", False)
-    loading = threading.Thread(target=preload_routines, args=("sweep", "start") * solves)
+    loading = threading.Thread(target=preload_routines, args=("sweep", "start") if solves else ())
     loading.start()
     try:
         return task.run(job, execution)

@@ -19,7 +19,7 @@ from elastica_cli.files.text import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LONGEST_TITLE = 110
+_LONGEST_TITLE = 110  # Characters that fit across a figure
 # Matplotlib shares fonts and settings between threads, and a cluster's workers are threaded.
 _DRAWING = threading.Lock()
 

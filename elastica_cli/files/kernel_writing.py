@@ -20,22 +20,19 @@ def write_kernel(path: Path, kernel: NDArray) -> None:
     if suffix == ".png" and kernel.min() < 0:
         raise SettingsError(f"{path}: a PNG cannot hold this kernel's negative weights; use .tif")
     if kernel.ndim == 3 and suffix not in (".npy", ".tif", ".tiff"):
-        raise SettingsError(f"{path}: a kernel with pages needs .npy or .tif")
+        raise SettingsError(f"{path}: a 3-D PSF needs .npy or .tif")
     with atomic_write(path) as stream:
         if suffix == ".npy":
             np.save(stream, kernel)
         elif suffix in _SEPARATORS:
             rows = (_SEPARATORS[suffix].join(map(repr, row)) + "\n" for row in kernel.tolist())
             stream.write("".join(rows).encode())
-        elif kernel.ndim == 3:
-            import tifffile
-
-            tifffile.imwrite(stream, np.float32(kernel / kernel.max()), photometric="minisblack")
-        else:
+        elif suffix == ".png":
             from PIL import Image
 
             scaled = kernel / kernel.max()
-            if suffix == ".png":
-                Image.fromarray(np.rint(65535 * scaled).astype(np.uint16)).save(stream, "PNG")
-            else:
-                Image.fromarray(scaled.astype(np.float32)).save(stream, "TIFF")
+            Image.fromarray(np.rint(65535 * scaled).astype(np.uint16)).save(stream, "PNG")
+        else:
+            import tifffile
+
+            tifffile.imwrite(stream, np.float32(kernel / kernel.max()), photometric="minisblack")

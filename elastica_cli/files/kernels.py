@@ -39,18 +39,18 @@ def kernel_to_use(
     # Mending needs SciPy, whose import the other commands must not wait for.
     from elastica_cli.model.psf import mend_point_spread, mend_psf
 
-    kernel = load_kernel(given, may_have_pages=True)
+    kernel = load_kernel(given, may_be_3d=True)
     if kernel.ndim == 3:
         return mend_point_spread(kernel)
     return mend_psf(kernel) if settings.measures_noise else (kernel, [])
 
 
-def load_kernel(kernel: str | os.PathLike | ArrayLike, *, may_have_pages: bool = False) -> NDArray:
+def load_kernel(kernel: str | os.PathLike | ArrayLike, *, may_be_3d: bool = False) -> NDArray:
     """A normalised float64 kernel. Any fault is a `SettingsError` that names its source."""
 
     def checked(weights: ArrayLike) -> NDArray:
-        if (normal := normalise_kernel(weights)).ndim == 3 and not may_have_pages:
-            raise SettingsError("the kernel must be a 2-D table; only deblur takes one with pages")
+        if (normal := normalise_kernel(weights)).ndim == 3 and not may_be_3d:
+            raise SettingsError("the kernel must be a 2-D table; only deblur takes a 3-D PSF")
         return normal
 
     if isinstance(kernel, str) and is_shape(kernel):
@@ -130,7 +130,7 @@ def _read_weights(path: Path) -> NDArray:
 
 
 def voxel_of_kernel(name: str) -> Voxel | None:
-    """The voxel size that the file of a kernel with pages states."""
+    """The voxel size that the file of a 3-D PSF states."""
     from elastica_cli.files.images import read_image
 
     return read_image(Path(name)).voxel if Path(name).suffix.lower() != ".npy" else None

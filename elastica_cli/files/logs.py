@@ -13,20 +13,20 @@ from elastica_cli.files.atomic import atomic_write
 if TYPE_CHECKING:
     from elastica_cli.solvers.loop import Iteration
 
-COLUMNS = ("iteration", "total", "area", "elastica", "fidelity", "change", "seconds")
+# The start has no change yet. `nan` loads as a number in NumPy, pandas, R and MATLAB.
+_MEASURES = ("total", "area", "elastica", "fidelity", "change")
+COLUMNS = ("iteration", *_MEASURES, "seconds")
 
 
 def write_log(path: Path, histories: Sequence[Sequence[Iteration]]) -> None:
     """Write one history per page. With several pages, a last column counts them from 1."""
-    paged = len(histories) > 1
-    lines = [",".join(COLUMNS + ("page",) * paged)]
-    for page, history in enumerate(histories, 1):
-        for row in history:
-            measures = (row.total, row.area, row.elastica, row.fidelity, row.change)
-            cells = [str(row.iteration), *map(_number, measures), f"{row.seconds:.6f}"]
-            lines.append(",".join(cells + [str(page)] * paged))
-    with atomic_write(path) as stream:
-        stream.write("\n".join([*lines, ""]).encode("ascii"))
+    rows = (
+        {name: float(getattr(row, name)) for name in _MEASURES}
+        | {"iteration": row.iteration, "seconds": f"{row.seconds:.6f}", "page": page}
+        for page, history in enumerate(histories, 1)
+        for row in history
+    )
+    write_table(path, (*COLUMNS, "page") if len(histories) > 1 else COLUMNS, rows)
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
@@ -37,8 +37,3 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
     writer.writerows(rows)
     with atomic_write(path) as stream:
         stream.write(text.getvalue().encode("utf-8", "backslashreplace"))
-
-
-def _number(value: float) -> str:
-    # The start has no change yet. `nan` loads as a number in NumPy, pandas, R and MATLAB.
-    return repr(float(value))

@@ -16,9 +16,16 @@ from elastica_cli.model.samples import to_fractions
 if TYPE_CHECKING:
     from elastica_cli.files.images import Page
 
-# In pixels of the sheet. Both sides of a crop divide the cell, so that the zoom is a whole number.
-_CELL, _GAP, _TITLE, _LABEL, _DPI = 288, 8, 36, 62, 100
-_CROP_SIDE, _LARGE_CROP_SIDE, _LARGE_IMAGE = 48, 96, 1000
+# In pixels of the sheet:
+_CELL = 288  # Both sides of a crop divide it, so that the zoom is a whole number.
+_GAP = 8  # Between panels
+_TITLE = 36  # One line of text
+_LABEL = 62  # A name, and two lines of figures
+_DPI = 100  # Per inch, which sizes the text
+# In pixels of the image:
+_CROP_SIDE = 48
+_LARGE_CROP_SIDE = 96
+_LARGE_IMAGE = 1000  # From this shorter side on, a small crop would show too little.
 _CROP_COLOURS = ("#ffb000", "#00c8ff")
 _CAPTION = (
     {"eta": "η {:.3g}", "iterations": "{} iterations"},

@@ -69,16 +69,22 @@ def test_ctrl_c_stops_a_solve_that_would_not_end(launch, image, eventually, tree
     assert list(tree()) == ["a.png"]
 
 
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 @pytest.mark.parametrize(
     ("flag", "name"),
-    [("-o", "c.npy"), ("-o", "c.tif"), ("--log", "c.csv"), ("--save-preset", "c.yaml")]
-    + [("--plot", "c.svg"), ("--save-kernel", "c.npy"), ("--save-kernel", "c.tif")],
+    [
+        ("-o", "c.npy"),
+        ("-o", "c.tif"),
+        ("--log", "c.csv"),
+        ("--save-preset", "c.yaml"),
+        ("--plot", "c.svg"),
+        ("--save-kernel", "c.npy"),
+        ("--save-kernel", "c.tif"),
+    ],
 )
 def test_a_full_disk_names_the_file_and_replaces_nothing(
     elastica, image, tree, monkeypatch, flag, name
 ):
-    if not Path("/dev/full").exists():
-        pytest.skip("needs a device that is always full")
     image("a.png")
     for old in ("b.png", "b.png.csv", name):
         Path(old).write_text("old")

@@ -11,11 +11,7 @@ from pathlib import Path, PurePosixPath
 from elastica_cli.batch.jobs import Job
 from elastica_cli.batch.layout.raw_files import can_read_raw, has_raw_suffix
 from elastica_cli.errors import ImageError, SettingsError
-from elastica_cli.files.images.catalogue import (
-    FOREIGN_SUFFIXES,
-    IMAGE_SUFFIXES,
-    suffix_of,
-)
+from elastica_cli.files.images.catalogue import FOREIGN_SUFFIXES, IMAGE_SUFFIXES, suffix_of
 from elastica_cli.files.images.codecs import INSTALLING
 
 PIPE = "-"

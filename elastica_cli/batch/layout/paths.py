@@ -77,7 +77,8 @@ def jobs_for(request: PathRequest, warn: Callable[[str], None]) -> list[Job]:
         and request.destination != PIPE
         and names_one_output(request.destination)
     ):
-        hint = ", and a mask goes after --mask" * (request.takes_mask and request.mask is None)
+        lacks_mask = request.takes_mask and request.mask is None
+        hint = ", and a mask goes after --mask" if lacks_mask else ""
         raise SettingsError(
             f"-o {request.destination} names one image, but there are {len(request.inputs)} "
             f"inputs; a folder's name ends in /{hint}"

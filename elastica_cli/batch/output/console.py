@@ -9,7 +9,10 @@ from typing import Any, TextIO
 from elastica_cli.files.atomic import writing_to
 from elastica_cli.files.text import printable
 
-QUIET, NORMAL, VERBOSE, TRACEBACKS = -1, 0, 1, 2
+QUIET = -1  # -q
+NORMAL = 0
+VERBOSE = 1  # -v
+TRACEBACKS = 2  # -vv
 
 
 @dataclass

@@ -103,7 +103,7 @@ class Report:
     def _move_bar(self) -> None:
         if (bar := self._console.bar) is not None:
             done = self._counts.total()
-            count = f" {done}/{len(self._jobs)}" * (len(self._jobs) > 1)
+            count = f" {done}/{len(self._jobs)}" if len(self._jobs) > 1 else ""
             bar.set_description_str(f"{self._step or self._console.work}{count} ", refresh=False)
             bar.update(done + sum(self._fractions.values()) - bar.n)
 

@@ -20,8 +20,8 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.files.atomic import adopt_staged, staged_path
 from elastica_cli.restore.execution import Execution
 
-_SECONDS_TO_CONNECT = 10
-_SECONDS_BETWEEN_CHECKS = 2
+_SECONDS_TO_CONNECT = 10  # A wrong address should fail soon.
+_SECONDS_BETWEEN_CHECKS = 2  # For workers that have joined or left
 # Enough to keep a large cluster busy, and few enough to keep the scheduler's memory flat.
 _JOBS_IN_FLIGHT = 4096
 _LOST = (OSError, RuntimeError, CancelledError)

@@ -17,9 +17,9 @@ from typing import Any
 from elastica_cli.batch.jobs import Job, Observer, Outcome, Task, failure
 from elastica_cli.batch.runners import worker
 
-_SECONDS_TO_STOP = 0.5
+_SECONDS_TO_STOP = 0.5  # For a worker to remove its unfinished file
 _MOST_IN_ONE_WAIT = 60 if sys.platform == "win32" else sys.maxsize
-_SECONDS_BETWEEN_ROUNDS = 0.01
+_SECONDS_BETWEEN_ROUNDS = 0.01  # Of polling, where one wait cannot take all workers
 
 
 @dataclass

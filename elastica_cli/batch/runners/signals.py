@@ -7,7 +7,7 @@ import signal
 import threading
 from typing import NoReturn
 
-_SECONDS_TO_UNWIND = 1.0
+_SECONDS_TO_UNWIND = 1.0  # Enough to remove unfinished files
 
 
 class Stopped(BaseException):

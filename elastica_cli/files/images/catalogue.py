@@ -146,7 +146,7 @@ FOREIGN_SUFFIXES = frozenset(
     | {".hdr", ".pfm", ".pam", ".dpx", ".cin", ".sgi", ".ras", ".apng", ".avifs", ".heics"}
 )
 
-HEAD_BYTES = 64
+HEAD_BYTES = 64  # Enough for the longest signature
 _SIGNATURES = (
     ("png", rb"\x89PNG\r\n\x1a\n"),
     ("jpeg", rb"\xff\xd8\xff"),

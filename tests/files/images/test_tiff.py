@@ -17,7 +17,6 @@ from PIL import Image
 
 from elastica_cli.files.images import read_image
 from elastica_cli.files.images.formats.tiff import writing as tiff_writing
-from elastica_cli.files.images.samples.levels import bit_packed
 from elastica_cli.model.samples import to_fractions
 
 
@@ -47,6 +46,12 @@ def test_compression_follows_the_input_but_is_never_lossy(given, written):
     page = opened_tiff(round_trip(source)[0]).pages[0]
     assert page.compression.name == written
     assert_same(page.asarray(), pixels_of(source))
+
+
+def bit_packed(samples, bits):
+    """Highest bit first, with every row starting on a byte."""
+    digits = samples[..., None] >> np.arange(bits)[::-1] & 1
+    return np.packbits(digits.reshape(len(samples), -1), axis=1).tobytes()
 
 
 @pytest.mark.parametrize("order", "<>")

@@ -14,10 +14,13 @@ from elastica_cli.files.images.picture import Page, Picture, Storage, page_from_
 from elastica_cli.files.images.refusals import check_still
 from elastica_cli.files.images.samples.levels import narrowed, stretched
 
-DEFAULT_QUALITY = 90
+DEFAULT_QUALITY = 90  # Of 100
 
-_SPEED = 8
-_SRGB_PRIMARIES, _SRGB_TRANSFER, _UNSPECIFIED = 1, 13, 2
+_SPEED = 8  # From 0, the slowest and smallest, to 10
+# Code points of ITU-T H.273:
+_SRGB_PRIMARIES = 1
+_SRGB_TRANSFER = 13
+_UNSPECIFIED = 2
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -51,10 +54,8 @@ def depth_and_colour(content: bytes) -> tuple[int, tuple[int, int] | None]:
     if len(nclx) < 8:
         return bits, None
     primaries, transfer = nclx[5], nclx[7]
-    plain = primaries in (_SRGB_PRIMARIES, _UNSPECIFIED) and transfer in (
-        _SRGB_TRANSFER,
-        _UNSPECIFIED,
-    )
+    plain = primaries in (_SRGB_PRIMARIES, _UNSPECIFIED)
+    plain &= transfer in (_SRGB_TRANSFER, _UNSPECIFIED)
     return bits, None if plain else (primaries, transfer)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -19,10 +18,13 @@ from elastica_cli.files.images.picture import Picture, Storage, page_from_interl
 from elastica_cli.files.images.refusals import check_size
 from elastica_cli.files.images.samples.levels import narrowed, stretched
 
-DEFAULT_QUALITY = 90
+DEFAULT_QUALITY = 90  # Of 100
 
-_SRGB, _UNSPECIFIED = (1, 13), 2
-_RGB_MATRIX, _BT601_MATRIX = 0, 6
+# Code points of ITU-T H.273:
+_SRGB = (1, 13)  # Primaries and transfer function
+_UNSPECIFIED = 2
+_RGB_MATRIX = 0
+_BT601_MATRIX = 6
 _APPEARANCE = (
     "pixel_aspect_ratio",
     "content_light_level",
@@ -41,12 +43,14 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     info = image.info
     pixels = np.array(image)[:, : image.size[0]]
     white = 2 ** info["bit_depth"] - 1 if pixels.itemsize > 1 else None
-    storage = Storage(info.get("nclx_profile", {}).get("matrix_coefficients") != _RGB_MATRIX, white)
+    storage = Storage(
+        lossy=info.get("nclx_profile", {}).get("matrix_coefficients") != _RGB_MATRIX,
+        white=white,
+        premultiplied=bool(image.premultiplied_alpha and image.has_alpha),
+    )
     page = page_from_interleaved(
         stretched(pixels, white) if white else pixels, metadata=_metadata_of(info), storage=storage
     )
-    if image.premultiplied_alpha and page.alpha is not None:
-        page = replace(page, storage=storage._replace(premultiplied=True))
     more = len(file) > 1 or info.get("depth_images") or info.get("aux")
     notes = ("only the main picture was read, not its depth map, gain map or other pictures",)
     return Picture((page,), "heic", notes if more else ())

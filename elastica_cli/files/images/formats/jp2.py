@@ -33,13 +33,17 @@ from elastica_cli.files.images.picture import (
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
 from elastica_cli.files.images.samples.levels import narrowed, stretched
 
-_START, _END = b"\xff\x4f\xff\x51", b"\xff\xd9"
+_START = b"\xff\x4f\xff\x51"  # The markers SOC and SIZ
+_END = b"\xff\xd9"  # EOC
 _OPENING = (b"jP  ", b"\r\n\x87\n"), (b"ftyp", b"jp2 \0\0\0\0jp2 ")
 _UUIDS = {"exif": b"JpgTiffExif->JP2", "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac")}
 _COPIED = (b"uuid", b"uinf", b"xml ", b"asoc", b"lbl ", b"jp2i")  # GeoJP2 and GML among them
 _SPACES: dict[Colour, int] = {"cmyk": 12, "rgb": 16, "grey": 17}
-_SYCC = 18
-_OPACITY, _PREMULTIPLIED, _UNSPECIFIED = 1, 2, 65535
+_SYCC = 18  # A colour space that the decoder turns into RGB
+# The types of a channel:
+_OPACITY = 1
+_PREMULTIPLIED = 2
+_UNSPECIFIED = 65535
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -135,11 +139,8 @@ def _header_of(page: Page, bits: int) -> list[Box]:
     icc, resolution = page.metadata.icc, page.metadata.resolution
     colours = CHANNELS_OF_COLOUR[page.colour]
     roles = [(0, n + 1) if n < colours else (_UNSPECIFIED, _UNSPECIFIED) for n in range(channels)]
-    roles += (
-        []
-        if page.alpha is None
-        else [(_PREMULTIPLIED if page.storage.premultiplied else _OPACITY, 0)]
-    )
+    if page.alpha is not None:
+        roles.append((_PREMULTIPLIED if page.storage.premultiplied else _OPACITY, 0))
     depth = bits - 1 + (128 if page.samples.dtype.kind == "i" else 0)
     boxes = [(b"ihdr", struct.pack(">IIH4B", height, width, len(roles), depth, 7, 0, 0))]
     if icc and page.colour != "cmyk":

@@ -14,7 +14,7 @@ from elastica_cli.files.images.metadata.record import LABELS, NO_UNIT, Resolutio
 from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import Picture
 
-DEFAULT_QUALITY = 95
+DEFAULT_QUALITY = 95  # Of 100
 
 # The writer makes these anew, or they tell of pictures that follow the main one.
 _NOT_COPIED = {

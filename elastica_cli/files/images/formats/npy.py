@@ -15,7 +15,7 @@ from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import Page, Picture, Storage, page_of_array
 from elastica_cli.files.images.samples.stored_array import Axes, StoredArray, axes_of_pages
 
-_MOST_USUAL_CHANNELS = 64
+_MOST_USUAL_CHANNELS = 64  # A longer last axis is more likely a width.
 
 
 def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Picture:

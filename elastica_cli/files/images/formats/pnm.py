@@ -19,7 +19,7 @@ from elastica_cli.model.samples import bands
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|" + _COMMENT + rb")++(\d{1,10}+)"
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES = 1 << 16  # With room for long comments
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:

@@ -12,7 +12,7 @@ from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import Picture
 from elastica_cli.files.images.refusals import CUT_OFF, check_size, check_still
 
-DEFAULT_QUALITY = 95
+DEFAULT_QUALITY = 95  # Of 100
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:

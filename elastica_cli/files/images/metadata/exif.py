@@ -18,13 +18,14 @@ from elastica_cli.files.images.metadata.ifd import (
 )
 from elastica_cli.files.images.metadata.record import INCH, Resolution, resolution_of
 
-ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
+ORIENTATION = 274
+RESOLUTION_TAGS = (282, 283, 296)  # Across, down, and their unit
 JPEG_PREFIX = b"Exif\0\0"
 
 _INTEROP_INDEX = 1
 _COLOUR_SPACE_TAGS = {40961, 42240}
 _HEADERS = {"<": b"II*\0", ">": b"MM\0*"}
-_WIDTH_AND_HEIGHT_TAGS = ((256, 257), (X_RESOLUTION, Y_RESOLUTION), (40962, 40963), (41486, 41487))
+_WIDTH_AND_HEIGHT_TAGS = ((256, 257), (282, 283), (40962, 40963), (41486, 41487))
 
 
 class Exif(NamedTuple):
@@ -60,9 +61,7 @@ def exif_resolution(block: bytes) -> Resolution | None:
 
 
 def tagged_resolution(tags: Directory, dialect: Dialect) -> Resolution | None:
-    x, y, unit = (
-        dialect.number(tags.get(code)) for code in (X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT)
-    )
+    x, y, unit = (dialect.number(tags.get(code)) for code in RESOLUTION_TAGS)
     return resolution_of(x, y or x, int(unit or INCH)) if x else None
 
 

@@ -13,17 +13,29 @@ from typing import BinaryIO, NamedTuple
 
 from elastica_cli.errors import ImageError
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, LONG8 = 1, 2, 3, 4, 5, 16
-SRATIONAL, UTF8 = 10, 129  # The second is from EXIF 3.0.
-EXIF_TAG, GPS_TAG, INTEROP_TAG = 34665, 34853, 40965
-SOFTWARE, DNG_VERSION = 305, 50706
+# The types of a value:
+BYTE = 1
+ASCII = 2
+SHORT = 3
+LONG = 4
+RATIONAL = 5
+SRATIONAL = 10
+LONG8 = 16
+UTF8 = 129  # From EXIF 3.0
 OFFSET_TYPES = {LONG: "I", 13: "I", LONG8: "Q", 18: "Q"}
+# The codes of tags:
+SOFTWARE = 305
+XMP = 700
+EXIF_TAG = 34665
+GPS_TAG = 34853
+INTEROP_TAG = 40965
+DNG_VERSION = 50706
 
 _INTEGER_TYPES = {BYTE: "B", SHORT: "H", **OFFSET_TYPES}
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4}
 _SIZES |= {16: 8, 17: 8, 18: 8, UTF8: 1}
 _CHILDREN = {None: (EXIF_TAG, GPS_TAG), EXIF_TAG: (INTEROP_TAG,)}
-_MOST_ENTRIES = 4096
+_MOST_ENTRIES = 4096  # A directory that claims more is damaged.
 
 
 class Tag(NamedTuple):

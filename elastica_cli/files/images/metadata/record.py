@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from elastica_cli.files.images.metadata.ifd import Directory
 
-NO_UNIT, INCH, CENTIMETRE = 1, 2, 3  # TIFF's codes
+# TIFF's codes for the unit of a resolution:
+NO_UNIT = 1
+INCH = 2
+CENTIMETRE = 3
 
 
 class Resolution(NamedTuple):

@@ -18,7 +18,7 @@ from elastica_cli.solvers.threads import Workers
 
 Window = tuple[float, float]
 
-_FEW_LEVELS = 16
+_FEW_LEVELS = 16  # A result that spans fewer shows steps once it is stretched.
 
 
 def target_dtype(dtype: np.dtype, options: OutputOptions) -> np.dtype:

@@ -11,7 +11,7 @@ from elastica_cli.restore.observation import Place
 
 _MICROMETRES = {"nm": 1e-3, "um": 1, "µm": 1, "μm": 1, "\\u00b5m": 1, "micron": 1, "microns": 1}
 _MICROMETRES |= {"mm": 1e3, "cm": 1e4, "m": 1e6}
-_SAME_SIZE = 0.02
+_SAME_SIZE = 0.02  # A share of the size, since files round it differently
 
 
 class Voxel(NamedTuple):

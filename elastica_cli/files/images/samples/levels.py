@@ -24,15 +24,5 @@ def narrowed(samples: NDArray, white: int) -> NDArray:
     return narrow
 
 
-def bit_packed(samples: NDArray, bits: int) -> bytes:
-    """The low `bits` of each sample, highest bit first, with every row starting on a byte."""
-    packed = []
-    for band in bands(samples):
-        rows = np.ascontiguousarray(samples[band], samples.dtype.newbyteorder(">"))
-        digits = np.unpackbits(rows.reshape(len(rows), -1, 1).view(np.uint8), axis=2)[..., -bits:]
-        packed.append(np.packbits(digits.reshape(len(rows), -1), axis=1).tobytes())
-    return b"".join(packed)
-
-
 def inverted(samples: NDArray) -> NDArray:
     return 1 - samples if samples.dtype.kind == "f" else ~samples

@@ -20,9 +20,9 @@ from elastica_cli.restore.observation import Sensor
 
 # From LibRaw's `flip` to EXIF's orientation.
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
-# A sensor may fill up below its stated white: down to this share of it, as LibRaw also allows, if
-# this many samples have the very highest value.
-_LOWEST_WHITE, _PILED_UP = 0.75, 100
+# A sensor may fill up below its stated white:
+_LOWEST_WHITE = 0.75  # down to this share of it, as LibRaw also allows,
+_PILED_UP = 100  # if this many samples have the very highest value.
 _OTHER_SENSOR = (
     "only Bayer and X-Trans sensors and linear DNGs are read; develop this one to a 16-bit TIFF "
     "first, for example with darktable or RawTherapee"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import rawpy
 from numpy.typing import NDArray
+from PIL.ExifTags import Base, LightSource
 
 from elastica_cli.errors import ImageError
 from elastica_cli.files.images.metadata.exif import ORIENTATION, build_exif
@@ -25,6 +26,7 @@ from elastica_cli.files.images.metadata.ifd import (
     RATIONAL,
     SHORT,
     SRATIONAL,
+    XMP,
     Dialect,
     Directory,
     DirectoryReader,
@@ -34,22 +36,21 @@ from elastica_cli.files.images.metadata.record import Metadata, Native
 from elastica_cli.files.images.refusals import CUT_OFF, check_size
 
 # The levels of every page that is read. In a DNG that is written, black is 0.
-BLACK, WHITE = 4096, 65535
+BLACK = 4096  # Leaves room for the noise below it.
+WHITE = 65535
 XYZ_TO_SRGB = np.array(
     [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]]
 )
-SUB_IFDS, XMP = 330, 700
-_MAKE, _MODEL, _CAMERA, _MATRIX, _NEUTRAL, _ILLUMINANT = 271, 272, 50708, 50721, 50728, 50778
-_D65 = 21
 # Of the first directory: the shot; and of a DNG, its camera's colours and profiles, and its lens.
-_SHOT = {270, _MAKE, _MODEL, 306, 315, 33432, 18246, EXIF_TAG, GPS_TAG}
-_COLOUR = {_CAMERA, 50709, *range(_MATRIX, 50731), 50732, 50734, 50736, 50739, 50778, 50779, 50879}
+_SHOT = {270, 271, 272, 306, 315, 33432, 18246, EXIF_TAG, GPS_TAG}
+_COLOUR = {50708, 50709, *range(50721, 50731), 50732, 50734, 50736, 50739, 50778, 50779, 50879}
 _COLOUR |= {50931, 50932, *range(50934, 50943), 50964, 50965, 50981, 50982, *range(51107, 51111)}
 _COLOUR |= {*range(52529, 52538)}
 _SERIAL_AND_MAKER_NOTES = {50735, 50740, 50741}
 # Of the samples' directory: crops, and corrections before, after and long after linearising.
-_CROPS, _OPCODES, _GAIN_TABLE = {50718, 50719, 50720, 51125}, (51008, 51009, 51022), 52525
-_ACTIVE_AREA = 50829
+_CROPS = {50718, 50719, 50720, 51125}
+_OPCODES = (51008, 51009, 51022)
+_GAIN_TABLE = 52525
 
 
 class Negative(NamedTuple):
@@ -108,9 +109,9 @@ def _directories(content: bytes, dialect: Dialect) -> tuple[Directory, Directory
     reader = DirectoryReader(io.BytesIO(content), dialect)
     with suppress(ImageError):  # LibRaw has the last word on whether it is damaged.
         first = reader.read(reader.offset_at(4))[0]
-        offsets = dialect.integers(first.get(SUB_IFDS))[:16] * (DNG_VERSION in first)
+        offsets = dialect.integers(first.get(Base.SubIFDs))[:16] if DNG_VERSION in first else []
         every = [first, *(reader.read(offset)[0] for offset in offsets)]
-        full = (each for each in every if not dialect.number(each.get(254)))
+        full = (each for each in every if not dialect.number(each.get(Base.NewSubfileType)))
         return first, next(full, {}) if DNG_VERSION in first else {}
     return {}, {}
 
@@ -135,14 +136,15 @@ def described(
     shot |= {EXIF_TAG: Tag(LONG, b"", 0, details)} if details else {}
     shot = {code: tag for code, tag in shot.items() if code < EXIF_TAG or tag.children}
 
-    names = (shot[code].value.split(b"\0")[0].strip() for code in (_MAKE, _MODEL) if code in shot)
+    names = (shot[c].value.split(b"\0")[0].strip() for c in (Base.Make, Base.Model) if c in shot)
     to_camera = _camera_matrix(raw, source.is_dng)
-    colour = {_CAMERA: Tag(ASCII, (b" ".join(names) or b"Unknown camera") + b"\0")}
-    if not (source.is_dng and _MATRIX in source.first):
-        colour[_MATRIX] = tag_of(order, SRATIONAL, to_camera.ravel())
-        colour[_ILLUMINANT] = tag_of(order, SHORT, [_D65])
-    if not (source.is_dng and _NEUTRAL + 1 in source.first):  # A white point stands for it.
-        colour[_NEUTRAL] = tag_of(order, RATIONAL, 1 / gains)
+    camera = b" ".join(names) or b"Unknown camera"
+    colour: Directory = {Base.UniqueCameraModel: Tag(ASCII, camera + b"\0")}
+    if not (source.is_dng and Base.ColorMatrix1 in source.first):
+        colour[Base.ColorMatrix1] = tag_of(order, SRATIONAL, to_camera.ravel())
+        colour[Base.CalibrationIlluminant1] = tag_of(order, SHORT, [LightSource.D65])
+    if not (source.is_dng and Base.AsShotWhiteXY in source.first):  # That stands for it.
+        colour[Base.AsShotNeutral] = tag_of(order, RATIONAL, 1 / gains)
     own = source.first if source.is_dng else {}
     colour |= {code: own[code] for code in own.keys() & _COLOUR}
 
@@ -163,17 +165,13 @@ def described(
 def _geometry_and_corrections(source: Source, raw: Any) -> tuple[Directory, bool]:
     """Those that hold for the output's samples too, and whether there are others."""
     tags, integers = source.samples, source.dialect.integers
-    area = integers(tags.get(_ACTIVE_AREA)) or [
-        0,
-        0,
-        *integers(tags.get(257)),
-        *integers(tags.get(256)),
-    ]
+    size = integers(tags.get(Base.ImageLength)) + integers(tags.get(Base.ImageWidth))
+    area = integers(tags.get(Base.ActiveArea)) or [0, 0, *size]
     is_whole = len(area) == 4 and (area[2] - area[0], area[3] - area[1]) == raw.sizes[2:4]
     stated = {code for code in _OPCODES if code in tags and any(tags[code].value[:4])}
-    holding = {*_OPCODES[1 if raw.raw_pattern is None else 2 :], _GAIN_TABLE} | (
-        _CROPS if is_whole else set()
-    )
+    holding = {*_OPCODES[1 if raw.raw_pattern is None else 2 :], _GAIN_TABLE}
+    if is_whole:
+        holding |= _CROPS
     kept = {code: tags[code] for code in tags.keys() & holding - (set(_OPCODES) - stated)}
     return kept, bool(stated - kept.keys())
 

@@ -13,27 +13,19 @@ import numpy as np
 import rawpy
 from numpy.typing import NDArray
 from PIL import Image
+from PIL.ExifTags import Base
 
 from elastica_cli.files.images.catalogue import OUR_SOFTWARE, OutputOptions
 from elastica_cli.files.images.codecs import THREADS, muted
-from elastica_cli.files.images.formats.dng.tags import (
-    BLACK,
-    SUB_IFDS,
-    WHITE,
-    XMP,
-    Negative,
-    tag_of,
-)
-from elastica_cli.files.images.metadata.exif import ORIENTATION, build_exif, parse_exif
+from elastica_cli.files.images.formats.dng.tags import BLACK, WHITE, Negative, tag_of
+from elastica_cli.files.images.metadata.exif import build_exif, parse_exif
 from elastica_cli.files.images.metadata.ifd import (
     ASCII,
     BYTE,
-    DNG_VERSION,
     EXIF_TAG,
     INTEROP_TAG,
     LONG,
     SHORT,
-    SOFTWARE,
     Dialect,
     Directory,
     Tag,
@@ -46,10 +38,15 @@ from elastica_cli.files.images.picture import Page, Picture
 from elastica_cli.model.samples import bands, from_fractions, to_fractions
 from elastica_cli.solvers.threads import Workers
 
-_TILE, _PREVIEW_SIDE = 256, 1024
-_JPEG, _YCBCR, _LINEAR_RAW = 7, 6, 34892
-_UNDOING = {6: 8, 8: 6}
-_MAKER_NOTE, _COLOUR_SPACE = 37500, 40961
+_TILE = 256  # Pixels a side
+_PREVIEW_SIDE = 1024  # Pixels, at most
+# TIFF's codes for the compression:
+_PLAIN = 1
+_JPEG = 7
+# And for what the samples are:
+_YCBCR = 6
+_LINEAR_RAW = 34892
+_UNDOING = {6: 8, 8: 6}  # Every other orientation undoes itself.
 
 
 def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str]:
@@ -67,6 +64,7 @@ def developed(
     _write(negative, samples, metadata.without("exif", "xmp"), is_compressed=False)
     del samples
     negative.seek(0)
+    is_deep = options.target.has_depth("16") or options.target.has_depth("float")
     with muted(), rawpy.imread(negative) as raw:
         negative.close()
         pixels = raw.postprocess(
@@ -74,9 +72,7 @@ def developed(
             no_auto_bright=True,
             adjust_maximum_thr=0,
             gamma=(2.4, 12.92),
-            output_bps=16
-            if options.target.has_depth("16") or options.target.has_depth("float")
-            else 8,
+            output_bps=16 if is_deep else 8,
         )
     page = Page(pixels, colour="rgb", metadata=metadata._replace(exif=_in_srgb(metadata.exif)))
     return replace(source, pages=(page,), format="tiff"), [to_fractions(pixels, np.float32)]
@@ -87,8 +83,8 @@ def _in_srgb(block: bytes | None) -> bytes | None:
     if not block or EXIF_TAG not in (exif := parse_exif(block)).tags:
         return block
     details = exif.tags[EXIF_TAG].children or {}
-    details = {code: details[code] for code in details.keys() - {INTEROP_TAG, _MAKER_NOTE}}
-    details[_COLOUR_SPACE] = tag_of(exif.dialect.order, SHORT, [1])
+    details = {code: details[code] for code in details.keys() - {INTEROP_TAG, Base.MakerNote}}
+    details[Base.ColorSpace] = tag_of(exif.dialect.order, SHORT, [1])
     return build_exif(exif.tags | {EXIF_TAG: Tag(LONG, b"", 0, details)}, exif.dialect.order)
 
 
@@ -104,49 +100,51 @@ def _write(stream: BinaryIO, upright: NDArray, metadata: Metadata, *, is_compres
     dialect, tag = Dialect(negative.order), partial(tag_of, negative.order)
     stream.write((b"II*\0" if dialect.order == "<" else b"MM\0*") + bytes(4))
 
-    def image(shape: tuple[int, ...], pieces: Iterable[bytes], more: dict[int, int]) -> Directory:
+    def image(shape: tuple[int, ...], pieces: Iterable[bytes], coding: int, kind: int) -> Directory:
         offsets, lengths = [], []
         for piece in pieces:
             offsets.append(stream.tell())
             lengths.append(len(piece))
             stream.write(piece + bytes(len(piece) % 2))
-        is_tiled, is_raw = 322 in more, more[262] == _LINEAR_RAW
-        longs = {254: [0 if is_raw else 1], 256: [shape[1]], 257: [shape[0]]}
-        longs |= (
-            {324: offsets, 325: lengths}
-            if is_tiled
-            else {273: offsets, 278: [shape[0]], 279: lengths}
-        )
-        shorts = {258: [16 if is_raw else 8] * 3, 277: [3], 284: [1]} | {
-            c: [n] for c, n in more.items()
+        is_raw = kind == _LINEAR_RAW
+        tags: Directory = {
+            Base.NewSubfileType: tag(LONG, [0 if is_raw else 1]),
+            Base.ImageWidth: tag(LONG, [shape[1]]),
+            Base.ImageLength: tag(LONG, [shape[0]]),
+            Base.BitsPerSample: tag(SHORT, [16 if is_raw else 8] * 3),
+            Base.Compression: tag(SHORT, [coding]),
+            Base.PhotometricInterpretation: tag(SHORT, [kind]),
+            Base.SamplesPerPixel: tag(SHORT, [3]),
+            Base.PlanarConfiguration: tag(SHORT, [1]),
         }
-        return {c: tag(LONG, v) for c, v in longs.items()} | {
-            c: tag(SHORT, v) for c, v in shorts.items()
-        }
+        if is_raw and coding == _JPEG:
+            tags[Base.TileWidth] = tags[Base.TileLength] = tag(SHORT, [_TILE])
+            tags[Base.TileOffsets] = tag(LONG, offsets)
+            tags[Base.TileByteCounts] = tag(LONG, lengths)
+        else:
+            tags[Base.RowsPerStrip] = tag(LONG, [shape[0]])
+            tags[Base.StripOffsets] = tag(LONG, offsets)
+            tags[Base.StripByteCounts] = tag(LONG, lengths)
+        return tags
 
     preview, coded = _preview(samples, negative.to_srgb), io.BytesIO()
     Image.fromarray(preview).save(coded, "JPEG", quality=85, subsampling=2)
-    first = image(preview.shape, [coded.getvalue()], {259: _JPEG, 262: _YCBCR})
+    first = image(preview.shape, [coded.getvalue()], _JPEG, _YCBCR)
     if is_compressed and max(samples.shape) > _TILE:  # LibRaw misreads a lone tile.
-        coding = {259: _JPEG, 262: _LINEAR_RAW, 322: _TILE, 323: _TILE}
-        main = image(samples.shape, _tiles(samples), coding)
+        main = image(samples.shape, _tiles(samples), _JPEG, _LINEAR_RAW)
     else:
         plain = samples.astype(dialect.order + "u2", copy=False).tobytes()
-        main = image(samples.shape, [plain], {259: 1, 262: _LINEAR_RAW})
-    main |= {
-        50713: tag(SHORT, [1, 1]),
-        50714: tag(SHORT, [0] * 3),
-        50717: tag(SHORT, [WHITE] * 3),
-    }
+        main = image(samples.shape, [plain], _PLAIN, _LINEAR_RAW)
+    main[Base.BlackLevelRepeatDim] = tag(SHORT, [1, 1])
+    main[Base.BlackLevel] = tag(SHORT, [0] * 3)
+    main[Base.WhiteLevel] = tag(SHORT, [WHITE] * 3)
     first |= (parse_exif(metadata.exif).tags if metadata.exif else {}) | negative.first
-    first |= {XMP: Tag(BYTE, metadata.xmp)} if metadata.xmp else {}
-    first |= {
-        ORIENTATION: tag(SHORT, [negative.orientation]),
-        SOFTWARE: tag(ASCII, OUR_SOFTWARE),
-        SUB_IFDS: Tag(LONG, b"", 0, main | negative.samples),
-        DNG_VERSION: tag(BYTE, [1, 4, 0, 0]),
-        DNG_VERSION + 1: tag(BYTE, [1, 3, 0, 0]),
-    }
+    first |= {Base.XMLPacket: Tag(BYTE, metadata.xmp)} if metadata.xmp else {}
+    first[Base.Orientation] = tag(SHORT, [negative.orientation])
+    first[Base.Software] = tag(ASCII, OUR_SOFTWARE)
+    first[Base.SubIFDs] = Tag(LONG, b"", 0, main | negative.samples)
+    first[Base.DNGVersion] = tag(BYTE, [1, 4, 0, 0])
+    first[Base.DNGBackwardVersion] = tag(BYTE, [1, 3, 0, 0])
     offset = stream.tell()
     stream.write(pack_directory(first, offset, dialect))
     stream.seek(4)

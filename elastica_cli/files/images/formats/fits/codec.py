@@ -13,11 +13,12 @@ from elastica_cli.errors import ImageError
 from elastica_cli.files.images.catalogue import OutputOptions
 from elastica_cli.files.images.formats.fits.checksum import renew_checksums
 from elastica_cli.files.images.formats.fits.scaling import Scaling, plain_scaling, stated_scaling
-from elastica_cli.files.images.formats.fits.units import check_whole, padded, units_of
+from elastica_cli.files.images.formats.fits.units import padded, units_of
 from elastica_cli.files.images.lazy_sequence import LazySequence
 from elastica_cli.files.images.metadata.record import Metadata, Native
 from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import Page, Picture, Storage, page_of_array
+from elastica_cli.files.images.refusals import CUT_OFF
 from elastica_cli.files.images.samples.stored_array import Axes, StoredArray, axes_of_pages
 
 _STRUCTURE = ("SIMPLE", "BITPIX", "NAXIS", "EXTEND", "BSCALE", "BZERO", "BLANK")
@@ -42,7 +43,9 @@ def read(stream: BinaryIO, max_pixels: int, letters: str | None = None) -> Pictu
         unit = images[0]
         axes = Axes(letters or _letters(unit.header, unit.shape), unit.shape)
         axes.check(max_pixels)
-    check_whole(units, size := stream.seek(0, io.SEEK_END))
+    size = stream.seek(0, io.SEEK_END)
+    if size < units[-1].data_end:  # Some cameras leave out the last padding, or a part of it.
+        raise ImageError(CUT_OFF)
     if not images:
         raise ImageError("it holds no image, or is cut off before it")
     header, notes = unit.header, []
@@ -129,7 +132,7 @@ def write(stream: BinaryIO, pages: Outgoing, options: OutputOptions) -> list[str
     stream.write(bytes(end - array.end))
     for key, outermost in (("DATAMIN", min), ("DATAMAX", max)):
         if extremes and isinstance(header.get(key), int | float):
-            header[key] = outermost(extremes + [header[key]] * (options.depth is None))
+            header[key] = outermost(extremes if options.depth else [*extremes, header[key]])
     renew_checksums(header, stream, array.offset, end)
     stream.seek(start)
     stream.write(header.tostring().encode("ascii", "replace"))

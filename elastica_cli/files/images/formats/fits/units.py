@@ -8,10 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from astropy.io import fits
 
-from elastica_cli.errors import ImageError
-from elastica_cli.files.images.refusals import CUT_OFF
-
-_BLOCK = 2880
+_BLOCK = 2880  # Bytes. Headers and data are padded to a multiple of it.
 
 
 class Unit(NamedTuple):
@@ -75,9 +72,3 @@ def _header_from(stream: BinaryIO) -> Any:
         while key in header and header.count(key) > 1:
             del header[key, 0]
     return header
-
-
-def check_whole(units: list[Unit], size: int) -> None:
-    """Some cameras leave out the last padding, or a part of it."""
-    if size < units[-1].data_end:
-        raise ImageError(CUT_OFF)

@@ -19,12 +19,12 @@ from elastica_cli.files.images.picture import REC_709, Page, Picture, Storage, p
 from elastica_cli.files.images.refusals import check_size
 from elastica_cli.files.images.samples.levels import narrowed, stretched
 
-DEFAULT_QUALITY = 95
+DEFAULT_QUALITY = 95  # Of 100
 
 _BARE = b"\xff\x0a"
 _OPENING = [(b"JXL ", b"\r\n\x87\n"), (b"ftyp", b"jxl \0\0\0\0jxl ")]
 _UNDERSTOOD = {b"JXL ", b"ftyp", b"jxll", b"jxli", b"jxlc", b"jxlp", b"jbrd", b"Exif", b"xml "}
-_MOST_INFLATED_BYTES = 32 << 20
+_MOST_INFLATED_BYTES = 32 << 20  # A small box must not unpack to fill the memory.
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:

@@ -18,7 +18,12 @@ _CHOICE = (0, 0), (1, 0), (2, 4), (18, 6)
 _SHIFT = (0, 0), (3, 0), (4, 0), (1, 3)
 _NAME_BYTES = (0, 0), (0, 4), (16, 5), (48, 10)
 _ASPECTS = (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1)
-_GREY, _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER, _LINEAR_TRANSFER = 1, 1, 1, 13, 8
+# The codes of a colour encoding:
+_GREY = 1
+_D65 = 1
+_SRGB_PRIMARIES = 1
+_SRGB_TRANSFER = 13
+_LINEAR_TRANSFER = 8
 
 
 class Header(NamedTuple):

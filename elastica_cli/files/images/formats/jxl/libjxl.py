@@ -1,6 +1,8 @@
 """The colour space of a JPEG XL file, which imagecodecs neither gives nor takes.
 
 These calls go to the libjxl that imagecodecs has loaded, wherever its build lets us reach it.
+pillow-jxl-plugin cannot stand in: it is under the GPL, has colour only at 8 bits, and writes no
+profile.
 """
 
 from __future__ import annotations
@@ -14,9 +16,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-_OLDEST_VERSION, _FIRST_UNKNOWN_VERSION = 9_000, 2_000_000
-_COLOUR_EVENT, _OF_THE_PIXELS, _MORE_OUTPUT = 0x100, 1, 2
-_ENCODING_BYTES, _MOST_PROFILE_BYTES = 256, 32 << 20
+# The releases whose structures are laid out as below: from 0.9, and before 2.
+_VERSIONS = range(9_000, 2_000_000)
+_COLOUR_EVENT = 0x100  # JXL_DEC_COLOR_ENCODING
+_OF_THE_PIXELS = 1  # JXL_COLOR_PROFILE_TARGET_DATA
+_MORE_OUTPUT = 2  # JXL_ENC_NEED_MORE_OUTPUT
+_ENCODING_BYTES = 256  # Room for a JxlColorEncoding
+_MOST_PROFILE_BYTES = 32 << 20  # A small file must not unpack to fill the memory.
 _TYPES = {"float32": (0, 8), "uint8": (2, 0), "uint16": (3, 0), "float16": (5, 5)}
 
 
@@ -55,9 +61,7 @@ def library() -> Any:
         found = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
         for maker in ("JxlDecoderCreate", "JxlEncoderCreate", "JxlEncoderFrameSettingsCreate"):
             getattr(found, maker).restype = c_void_p
-        return (
-            found if _OLDEST_VERSION <= found.JxlDecoderVersion() < _FIRST_UNKNOWN_VERSION else None
-        )
+        return found if found.JxlDecoderVersion() in _VERSIONS else None
     except (OSError, AttributeError, ImportError):
         return None
 

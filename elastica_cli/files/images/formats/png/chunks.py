@@ -30,7 +30,7 @@ _STILL_TRUE = (b"sCAL", b"pCAL", b"sTER", b"sPLT", b"tIME")
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 # Where ImageMagick, GIMP and darktable have long put EXIF, as hexadecimal text.
 _EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")
-_MOST_INFLATED_BYTES = 32 << 20
+_MOST_INFLATED_BYTES = 32 << 20  # A small chunk must not unpack to fill the memory.
 
 
 def chunks_of(content: bytes) -> list[Chunk]:

@@ -27,8 +27,11 @@ from elastica_cli.files.images.refusals import CUT_OFF, check_size, check_still
 from elastica_cli.model.samples import bands
 from elastica_cli.solvers.threads import Workers
 
-_SIGNATURE, _ZLIB_HEADER, _LAST_BLOCK = b"\x89PNG\r\n\x1a\n", b"\x78\x01", b"\x03\x00"
-_COLOUR_TYPES, _PAETH = {1: 0, 2: 4, 3: 2, 4: 6}, 4
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_ZLIB_HEADER = b"\x78\x01"
+_LAST_BLOCK = b"\x03\x00"  # An empty one, which ends the deflate stream
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels
+_PAETH = 4  # The filter's type
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:

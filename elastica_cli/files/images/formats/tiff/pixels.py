@@ -29,7 +29,7 @@ COLOURS: dict[int, Colour] = {
     PHOTOMETRIC.SEPARATED: "cmyk",
 }
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
-_LARGEST_SMOOTH_STEP = 16
+_LARGEST_SMOOTH_STEP = 16  # Levels of 255, between neighbouring entries of a ramp
 # GeoTIFF's pixel scale, transformation and keys, and GDAL's metadata with its scale and offset.
 _GEOGRAPHIC_TAGS = {33550, 34264, 34735, 42112}
 

@@ -188,9 +188,8 @@ def _planes(
     def block(index: int) -> NDArray:
         if count == 1:
             if (gap := stated_no_data(page)) is not None and not all(page.databytecounts):
-                page.nodata = (
-                    as_sample(gap, np.dtype(page.dtype)) or 0
-                )  # What a sparse tile stands for
+                # What a sparse tile stands for
+                page.nodata = as_sample(gap, np.dtype(page.dtype)) or 0
             pixels = page.asarray(maxworkers=THREADS.get())
             pixels = with_lerc_gaps(pixels.reshape(page.shaped), page)
         else:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from elastica_cli.files.images.metadata.exif import (
     ORIENTATION,
+    RESOLUTION_TAGS,
     build_exif,
     parse_exif,
     tagged_resolution,
@@ -19,13 +20,16 @@ from elastica_cli.files.images.metadata.ifd import (
     OFFSET_TYPES,
     SOFTWARE,
     UTF8,
+    XMP,
     Dialect,
     Directory,
     Tag,
 )
 from elastica_cli.files.images.metadata.record import Metadata
 
-DESCRIPTION, XMP, ICC, NO_DATA = 270, 700, 34675, 42113
+DESCRIPTION = 270
+ICC = 34675
+NO_DATA = 42113  # GDAL's
 
 # These describe how the pixels are stored, so the writer makes its own.
 STORAGE_TAGS = frozenset(
@@ -34,17 +38,13 @@ STORAGE_TAGS = frozenset(
     | {339, 340, 341, 347, 400, *range(512, 522), 529, 530, 531, 532, 32995, 32996, 32997, 32998}
     | {40965, NO_DATA, 50674}
 )
-_RESOLUTION_TAGS = frozenset({282, 283, 296})
 _EXIF_TAGS = frozenset(
     {269, DESCRIPTION, 271, 272, ORIENTATION, SOFTWARE, 306, 315, 316, 33432, EXIF_TAG, GPS_TAG}
     | {18246, 18249, *range(40091, 40096)}  # Windows' rating, title and keywords
 )
 _NUMBERS_NOT_OFFSETS = frozenset({33723, 50838})  # IPTC, and the lengths of ImageJ's metadata
 _BOUND_TO_THE_FILE = {
-    33628: "MetaMorph's tags",
-    33629: "MetaMorph's tags",
-    33630: "MetaMorph's tags",
-    33631: "MetaMorph's tags",
+    **dict.fromkeys(range(33628, 33632), "MetaMorph's tags"),
     34412: "Zeiss LSM's tags",
     37724: "Photoshop's layers",
 }
@@ -63,7 +63,7 @@ def metadata_of(tags: Directory, dialect: Dialect) -> tuple[Metadata, list[str]]
     """The metadata in a directory without storage tags, and notes on what cannot be carried."""
     resolution = tagged_resolution(tags, dialect)
     tags = _without_utf8(tags)
-    tags = {code: tag for code, tag in tags.items() if code not in _RESOLUTION_TAGS and tag.value}
+    tags = {code: tag for code, tag in tags.items() if code not in RESOLUTION_TAGS and tag.value}
     icc, xmp = (tags.pop(code).value if code in tags else None for code in (ICC, XMP))
     stack = None
     if DESCRIPTION in tags and _STACK.match(tags[DESCRIPTION].value):
@@ -102,7 +102,7 @@ def tags_of(metadata: Metadata) -> PageTags:
         exif = parse_exif(metadata.exif)
         order = exif.dialect.order
         for code, tag in _without_utf8(exif.tags).items():
-            ours = code in STORAGE_TAGS or code in _RESOLUTION_TAGS or code in (ICC, XMP)
+            ours = code in STORAGE_TAGS or code in RESOLUTION_TAGS or code in (ICC, XMP)
             if not ours and tag.value and _is_portable(code, tag):
                 tags[code] = tag
             elif not ours and tag.value:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import chain
 from typing import Any, BinaryIO, Literal
 
+import imagecodecs
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
@@ -20,22 +21,15 @@ from elastica_cli.files.images.formats.tiff.copied_tags import (
     extra_tag,
 )
 from elastica_cli.files.images.formats.tiff.tags import NO_DATA, is_ome, tags_of
-from elastica_cli.files.images.metadata.ifd import (
-    ASCII,
-    SHORT,
-    Dialect,
-    Directory,
-)
+from elastica_cli.files.images.metadata.ifd import ASCII, SHORT, Dialect, Directory
 from elastica_cli.files.images.outgoing import Outgoing
 from elastica_cli.files.images.picture import CHANNELS_OF_COLOUR, Page
-from elastica_cli.files.images.samples.levels import bit_packed, inverted, narrowed
+from elastica_cli.files.images.samples.levels import inverted, narrowed
 from elastica_cli.model.samples import full_scale
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _KEPT_COMPRESSION = (COMPRESSION.LZW, COMPRESSION.PACKBITS, COMPRESSION.ZSTD)
-_MOST_CLASSIC_BYTES = 2**32 - 2**28
-
-
+_MOST_CLASSIC_BYTES = 2**32 - 2**28  # Offsets have 32 bits, and the tags need room too.
 _MASK: dict[str, Any] = {
     "subfiletype": 4,
     "photometric": "mask",
@@ -100,9 +94,10 @@ def _write_page(file: tifffile.TiffWriter, page: Page, settings: dict[str, Any])
         file.write(pixels, **settings)
         return
     # Packed here, because tifffile garbles the samples when it packs a big-endian file.
-    planes = pixels if page.storage.planar else [pixels]
+    samples = narrowed(pixels, 2**bits - 1)
+    planes = map(np.ascontiguousarray, samples if page.storage.planar else [samples])
     file.write(
-        (bit_packed(narrowed(plane, 2**bits - 1), bits) for plane in planes),
+        (bytes(imagecodecs.packints_encode(plane, bits, runlen=plane[0].size)) for plane in planes),
         shape=pixels.shape,
         dtype=pixels.dtype,
         bitspersample=bits,
