@@ -153,8 +153,8 @@ def _is_labels(mask: Page) -> bool:
     is_flat = (values == around[1:-1, :-2]) | (values == around[1:-1, 2:])
     is_flat &= (values == around[:-2, 1:-1]) | (values == around[2:, 1:-1])
     faint = marked & (values <= _STROKE * top)
-    # Beside white paint, a shade or two of near black are corrections.
-    if top == white and len(np.unique(values[faint & is_flat])) < 3:
+    # Beside white paint, near black is the ground, or in a shade or two a correction.
+    if top == white and (marked.mean() > 0.9 or len(np.unique(values[faint & is_flat])) < 3):
         return False
     return bool(is_flat[faint if faint.any() else marked].mean() > _FLAT)
 
@@ -171,12 +171,13 @@ def _units_of_copy(mask: Page, picture: Page) -> tuple[float, float] | None:
     if not (mask.storage.lossy or picture.storage.lossy):
         # Rounding is no finer than the levels of the copy.
         least = 0 if mask.samples.dtype.kind == "f" else 255 / _white(mask)
-        has_data = opacity > 1 - _ALIKE
+        has_data = np.ones(opacity.shape, bool)
         if picture.no_data is not None:
             has_data &= ~equal_to(picture.samples[::step, ::step], picture.no_data).any(axis=2)
+        shown = ours * opacity[..., None]
         # A copy of another type keeps either the shades or the counts.
         for factor in dict.fromkeys((1, _white(mask) / _white(picture))):
-            if span := _repeated_range(ours[has_data] * np.float64(factor), theirs[has_data]):
+            if span := _repeated_range(shown[has_data] * np.float64(factor), theirs[has_data]):
                 return max(span / factor, least), max(span, least * factor)
     return (1, 1) if _repeats_tones(ours, theirs, opacity) else None
 

@@ -159,8 +159,22 @@ def test_every_label_is_marked(data, dtype, first, side, pitch):
     assert_array_equal(marks_of(inverted=True)[0], objects)
 
 
-def test_near_black_beside_white_paint_is_no_label(data):
+def test_strokes_in_the_colour_of_the_damage_are_no_copy(data):
+    stroke = np.zeros(data.shape, bool)
+    stroke[20:24, 10:50] = True
+    picture = np.uint8(255 * data)[..., None].repeat(3, axis=2)
+    picture[stroke] = 255, 0, 255
+    Image.fromarray(picture).save("in.png")
+    for layer in (picture * stroke[..., None], np.full_like(picture, (255, 0, 255))):
+        Image.fromarray(np.dstack([layer, np.uint8(255) * stroke])).save("m.png")
+        assert_array_equal(marks_of("in.png", "m.png")[0], stroke)
+
+
+@pytest.mark.parametrize("is_ground", [False, True])
+def test_near_black_beside_white_paint_is_no_label(data, is_ground):
     mask = np.zeros(data.shape, "u1")
+    if is_ground:
+        mask[1:16], mask[16:32], mask[32:] = 1, 2, 3
     mask[5:10, 5:50], mask[30:40, 5:50] = 255, 12
     save("in.tif", np.uint8(255 * data)), Image.fromarray(mask).save("m.png")
     assert_array_equal(marks_of(mask="m.png")[0], mask == 255)
