@@ -50,7 +50,7 @@ def load_kernel(kernel: str | os.PathLike | ArrayLike, *, may_be_3d: bool = Fals
 
     def checked(weights: ArrayLike) -> NDArray:
         if (normal := normalise_kernel(weights)).ndim == 3 and not may_be_3d:
-            raise SettingsError("the kernel must be a 2-D table; only deblur takes a 3-D PSF")
+            raise SettingsError("the kernel must be 2-D; only deblur takes a 3-D PSF in pages")
         return normal
 
     if isinstance(kernel, str) and is_shape(kernel):
