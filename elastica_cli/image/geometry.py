@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-# Voxels whose sides differ by less than this share have the same size.
+# Files round a voxel's sides differently, by up to this share.
 _SAME_SIZE = 0.02
 
 

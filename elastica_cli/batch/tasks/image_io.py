@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from elastica_cli.batch.jobs import Job
 from elastica_cli.batch.layout.companions import carry_sidecars
 from elastica_cli.errors import ImageError
-from elastica_cli.files.atomic import atomic_write
+from elastica_cli.files.atomic import all_or_none, writing_to
 from elastica_cli.files.images import (
     OutputOptions,
     Picture,
@@ -25,8 +25,8 @@ from elastica_cli.files.images import (
 from elastica_cli.files.images.catalogue import FORMATS, suffix_of
 from elastica_cli.files.images.codecs import quieten_libraries
 from elastica_cli.files.images.lazy_sequence import kinds_of
-from elastica_cli.files.images.samples.hyperstack import samples_like
 from elastica_cli.files.masks import Masks
+from elastica_cli.files.pairing import paired_samples, read_beside
 from elastica_cli.model.samples import size_in_words
 
 
@@ -60,10 +60,8 @@ class ImageIO:
         """The samples of a reference or an observed image for each page; Nones without one."""
         if path is None:
             return [None] * len(picture.pages)
-        partner = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
-        samples = samples_like(partner, picture)
-        if len(samples) != len(picture.pages):
-            raise ImageError(f"{path} has {len(samples)} pages, but the input {len(picture.pages)}")
+        partner = read_beside(path, picture, self.max_pixels, self.axes)
+        samples = paired_samples(path, partner, picture)
         pairs = zip(kinds_of(samples), picture.outlines, strict=True)
         for (_, ours), index in {pair: index for index, pair in enumerate(pairs)}.items():
             if samples[index].shape != ours.shape:
@@ -72,11 +70,7 @@ class ImageIO:
         return samples
 
     def read_masks(self, path: Path, picture: Picture, *, inverted: bool) -> Masks:
-        try:
-            mask = read_image(path, max_pixels=self.max_pixels, axes=self.axes)
-        except ImageError:
-            # One H×W mask can serve a stack of any axes.
-            mask = read_image(path, max_pixels=self.max_pixels)
+        mask = read_beside(path, picture, self.max_pixels, self.axes)
         return Masks(path, mask, picture, inverted=inverted)
 
     def write(
@@ -89,7 +83,7 @@ class ImageIO:
         """Write the job's files, and return what the format could not hold.
 
         `results` are taken one by one, as the pages are written.
-        The image is encoded first and takes its name last. So an image that fails leaves no log,
+        The image is encoded first and takes its name last. So a job that fails replaces no file,
         and an image that exists is a finished job.
         """
         # A job that fails on its first page has not yet touched the disk.
@@ -98,15 +92,15 @@ class ImageIO:
         for path in filter(None, (job.output, *job.side_files.values())):
             path.parent.mkdir(parents=True, exist_ok=True)
         options = self._options(job, picture)
-        if job.output is None:
-            encoded = io.BytesIO()
-            losses = write_image(encoded, picture, results, options)
-            write_side_files()
-            sys.stdout.buffer.write(encoded.getbuffer())
-            sys.stdout.buffer.flush()
-        else:
-            with atomic_write(job.staged or job.output) as stream:
-                losses = write_image(stream, picture, results, options)
+        with all_or_none():
+            if job.output is None:
+                with writing_to("standard output"):
+                    losses = write_image(encoded := io.BytesIO(), picture, results, options)
+                    write_side_files()
+                    sys.stdout.buffer.write(encoded.getbuffer())
+                    sys.stdout.buffer.flush()
+            else:
+                losses = write_image(job.staged or job.output, picture, results, options)
                 write_side_files()
                 losses += carry_sidecars(job)
                 if job.in_place:  # Windows cannot replace an input that is open.
