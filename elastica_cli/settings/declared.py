@@ -101,7 +101,10 @@ class Settings:
         since=3,
     )
     banding: str | None = _noise(
-        _choice("auto remove keep"), "Offsets of rows or columns.", "auto; keep if by hand", since=3
+        _choice("auto remove keep"),
+        "Offsets of rows or columns.",
+        "auto; keep if by hand, and under a 3-D PSF",
+        since=3,
     )
     mosaic: str | None = _noise(
         _choice("auto bayer none"),

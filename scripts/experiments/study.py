@@ -11,12 +11,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from elastica_cli.batch.layout.inputs import find_inputs
+from elastica_cli.batch.output.sheet import Sheet
 from elastica_cli.errors import ImageError
 from elastica_cli.experiments.add_noise import degrade
 from elastica_cli.files.images import picture_from_array, read_image
 from elastica_cli.files.kernels import load_kernel
 from elastica_cli.files.logs import write_table
-from elastica_cli.files.sheet import Sheet
 from elastica_cli.files.text import printable
 from elastica_cli.limits import MAX_PIXELS
 from elastica_cli.model.samples import to_fractions

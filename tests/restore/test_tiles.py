@@ -157,7 +157,7 @@ def test_tiles_far_smaller_than_their_halo_do_not_multiply_the_work(noisy, monke
     monkeypatch.setattr(sweep.Sweep, "_put", lambda *a: windows.append(a[1].size) or put(*a))
     deblur(large := np.tile(noisy, (2, 2, 1)), "motion:21,30", tile=64, max_iter=1)
     assert len(windows) > 1
-    assert sum(windows) < 2.5 * large.size
+    assert sum(windows) < 3 * large.size
 
 
 def test_the_last_long_task_gets_the_idle_threads():

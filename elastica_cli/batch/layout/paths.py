@@ -18,10 +18,10 @@ from elastica_cli.batch.layout.inputs import (
     is_one_file,
 )
 from elastica_cli.batch.layout.raw_files import has_raw_suffix, with_names_apart
+from elastica_cli.batch.output.plots import PLOT_SUFFIXES
 from elastica_cli.errors import ImageError, SettingsError
 from elastica_cli.files.images.catalogue import FORMATS, IMAGE_SUFFIXES, format_of_suffix, suffix_of
 from elastica_cli.files.kernel_writing import KERNEL_SUFFIXES
-from elastica_cli.files.plots import PLOT_SUFFIXES
 
 _LOG_SUFFIXES = (".csv", ".txt", ".log")
 

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.output.records import Record, quality_record
+from elastica_cli.batch.output.sheet import Sheet
 from elastica_cli.batch.tasks.image_io import ImageIO
 from elastica_cli.batch.tasks.restore import RestoreTask
 from elastica_cli.experiments.comparison import at_best_eta
 from elastica_cli.files.images import Picture
 from elastica_cli.files.logs import write_table
-from elastica_cli.files.sheet import Sheet
 from elastica_cli.restore.execution import Execution, part_of
 from elastica_cli.restore.result import Result
 from elastica_cli.settings import Settings

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.batch.jobs import Job, Outcome
 from elastica_cli.batch.output.findings import explanation, findings, warnings
+from elastica_cli.batch.output.plots import side_view, write_plot
 from elastica_cli.batch.output.records import (
     Record,
     blur_record,
@@ -30,7 +31,6 @@ from elastica_cli.files.images.samples.hyperstack import in_file_order
 from elastica_cli.files.kernel_writing import write_kernel
 from elastica_cli.files.logs import write_log
 from elastica_cli.files.masks import made_opaque
-from elastica_cli.files.plots import side_view, write_plot
 from elastica_cli.files.presets import write_preset
 from elastica_cli.image.image import Image
 from elastica_cli.restore.degradations import Degradation

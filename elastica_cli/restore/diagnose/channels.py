@@ -13,6 +13,12 @@ from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, SIDE
 
 # Channels whose detail correlates less than this gain nothing from being solved together.
 _RELATED = 0.4
+# A photograph's colours, or neighbouring bands of a spectrum, correlate by more than this,
+_ALIKE = 0.7
+# and the powers of their detail differ by less than this factor. Stains seldom do both.
+_LIKE_POWER = 4
+# A colour whose detail has less than this times the power of its noise shows too little to judge.
+_STARVED = 4
 # Detail is compared in this many of the coarsest bands, where it stands highest above the noise.
 _COARSE = 3
 _WEIGHTS = BAND_AVERAGES[:, :_COARSE].mean(axis=1)
@@ -28,7 +34,7 @@ class Coupling(Enum):
     RELATED = auto()
     # All the colours of a photograph, but for one that shows something else.
     PHOTOGRAPH = auto()
-    # Those that show the same, so that none can lend another what it lacks.
+    # Those that look like the colours of one picture.
     ALIKE = auto()
 
 
@@ -36,7 +42,7 @@ def order_by_likeness(blocks: NDArray) -> list[int]:
     """A chain in which each channel is like its neighbours, as green is like red and blue."""
     if len(blocks) < 3:
         return list(range(len(blocks)))
-    likeness = _likeness(blocks, np.zeros((*blocks.shape[:2], _COARSE)))
+    likeness = _likeness(_detail(blocks), np.zeros((*blocks.shape[:2], _COARSE)))
     np.fill_diagonal(likeness, -1)
     chain = [int(index) for index in np.unravel_index(likeness.argmax(), likeness.shape)]
     while len(chain) < len(blocks):
@@ -52,20 +58,37 @@ def coupled_runs(blocks: NDArray, noise: NDArray, coupling: Coupling) -> list[sl
     count = len(blocks)
     related = np.full((count, count), coupling is Coupling.JOINT)
     if count > 1 and coupling not in (Coupling.JOINT, Coupling.APART):
-        related = _likeness(blocks, noise[..., :_COARSE]) > _RELATED
+        related = _related(blocks, noise[..., :_COARSE], coupling)
     cuts = [cut for cut in range(1, count) if not related[:cut, cut:].any()]
     return [slice(*ends) for ends in pairwise([0, *cuts, count])]
 
 
-def _likeness(blocks: NDArray, noise: NDArray) -> NDArray:
-    """C×C: the size of the correlation between the channels' detail, without the noise."""
+def _related(blocks: NDArray, noise: NDArray, coupling: Coupling) -> NDArray:
+    """C×C."""
+    likeness = _likeness(detail := _detail(blocks), noise)
+    power = np.square(detail, dtype=float).sum(axis=2).mean(axis=1)
+    if coupling is Coupling.ALIKE:
+        is_weaker = power[:, None] * _LIKE_POWER < power
+        return (likeness > _ALIKE) & ~is_weaker & ~is_weaker.T
+    related = likeness > _RELATED
+    if coupling is Coupling.PHOTOGRAPH and np.triu(related, 1).any():
+        is_starved = (power > 0) & (power < _STARVED * noise.mean(axis=(1, 2)))
+        related |= is_starved[:, None] | is_starved
+    return related
+
+
+def _detail(blocks: NDArray) -> NDArray:
     # Without their level, float32 resolves faint detail on a high pedestal.
-    detail = (blocks - blocks[..., :1, :1]).reshape(*blocks.shape[:2], -1) @ _COSINES
+    return (blocks - blocks[..., :1, :1]).reshape(*blocks.shape[:2], -1) @ _COSINES
+
+
+def _likeness(detail: NDArray, noise: NDArray) -> NDArray:
+    """C×C: the size of the correlation between the channels' detail, without the noise."""
     units = np.abs(detail).max(axis=(1, 2), keepdims=True).astype(float) + 1e-30
     detail = detail / units
     power, noise = np.square(detail).sum(axis=2), (noise / units**2).mean(axis=2)
     # Every block with detail has one vote, so that a few strong edges do not decide.
     votes = 1 / (power.mean(axis=0) + 4 * noise.mean(axis=0) + 1e-12)
     signal = np.maximum(power - noise, 0.1 * power) @ votes + 1e-30
-    voting = (detail * np.sqrt(votes)[:, None]).reshape(len(blocks), -1)
+    voting = (detail * np.sqrt(votes)[:, None]).reshape(len(detail), -1)
     return np.abs(voting @ voting.T) / np.sqrt(np.outer(signal, signal))

@@ -70,11 +70,11 @@ def volume_questions(
 ) -> Questions:
     """Even with weights by hand, a volume's noise and outliers are measured."""
     asked = Settings(noise=settings.noise, outliers=settings.outliers, mosaic=settings.mosaic)
+    asked = replace(asked, banding=settings.banding or "keep")
     measured = questions_for(asked, degradation, meaning, is_mosaic=is_mosaic)
-    named = questions_for(settings, degradation)
     assert measured.noise is not None
     form = replace(measured.noise, coupling=Coupling.RELATED)
-    return replace(measured, noise=form, banding=named.banding, fireflies=named.fireflies)
+    return replace(measured, noise=form, fireflies=removes_fireflies(settings))
 
 
 def coupling_for(settings: Settings, meaning: Meaning) -> Coupling:

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 
+# Levels within this factor differ no more than two measurements of the same noise.
+_SAME_LEVEL = 1.1
+
 
 @dataclass(frozen=True, eq=False)
 class NoiseProfile:
@@ -48,8 +51,9 @@ class NoiseProfile:
         words = f"{'white' if noise.is_white else 'correlated'} Gaussian noise"
         if levels.gain:
             words = "Poisson noise"
+        sigmas = [group.sigma for group in self.groups]
         varies = {
-            "channel": np.ptp(levels.scales) or len(self.groups) > 1,
+            "channel": np.ptp(levels.scales) or max(sigmas) > _SAME_LEVEL * min(sigmas),
             "tone": levels.follows_tone and not levels.gain,
             "place": levels.field is not None,
         }

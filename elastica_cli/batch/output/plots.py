@@ -39,7 +39,7 @@ def write_plot(
 ) -> None:
     """Draw the run in the format that the suffix of `path` names."""
     height, width = page.samples.shape[:2]
-    heights = [min(max(4 * height / width, 1.5), 5.5) + 0.4, *[2.6] * bool(side), 3.2]
+    heights = [min(max(4 * height / width, 1.5), 5.5) + 0.4, *([2.6] if side else []), 3.2]
     with drawing(path, figsize=(12.6, sum(heights) + 0.4), layout="constrained") as figure:
         rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
         above, *middle, below = (figure.add_subfigure(rows[n]) for n in range(len(heights)))
@@ -78,8 +78,8 @@ def _draw_images(axes: Any, page: Page, result: Result) -> None:
     before, after = np.nan_to_num([before, after], nan=low, posinf=high, neginf=low)
     before, after = (before - low) / (high - low), (after - low) / (high - low)
     removed = before - after
-    reach = float(np.percentile(np.abs(removed) * opacity, 99.5))
-    gain = min(max(round(0.5 / reach), 1), 100) if reach > 1e-9 else 1
+    largest = float(np.percentile(np.abs(removed) * opacity, 99.5))
+    gain = min(max(round(0.5 / largest), 1), 100) if largest > 1e-9 else 1
     change = "Removed" if result.filled is None and result.kernel is None else "Changed"
     change = "Filled in" if result.filled is not None and not result.noise else change
     panels = {"Input": before, "Result": after, f"{change}, ×{gain}": 0.5 + gain * removed}
@@ -106,7 +106,7 @@ def _draw_noise(axis: Any, result: Result, noise: NoiseProfile) -> None:
     deviations = noise.white * noise.deviations(np.nan_to_num(to_planes(image[::step, ::step])))
     shown = axis.imshow(deviations, cmap="magma", vmin=0, vmax=1.15 * deviations.max())
     axis.figure.colorbar(shown, ax=axis, shrink=0.8)
-    axis.set_title("Noise: sigma" + f", of {noise.white:.0f}" * (noise.white != 1))
+    axis.set_title("Noise: sigma" if noise.white == 1 else f"Noise: sigma, of {noise.white:.0f}")
     axis.set_axis_off()
 
 
@@ -115,7 +115,7 @@ def _draw_kernel(axis: Any, kernel: NDArray, verdict: str | None) -> None:
     if kernel.ndim == 3:
         kernel, verdict = kernel[:, kernel.shape[1] // 2], "from the side"
     axis.imshow(kernel, cmap="gray", vmin=min(kernel.min(), 0), interpolation="nearest")
-    axis.set_title(f"Kernel: {size}" + f", {verdict}" * bool(verdict))
+    axis.set_title(f"Kernel: {size}, {verdict}" if verdict else f"Kernel: {size}")
     axis.set_axis_off()
 
 
