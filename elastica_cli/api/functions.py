@@ -58,6 +58,7 @@ def denoise(
     >>> clean = denoise(noisy, refine=True).image
     """
     chosen = _settings(preset, settings)
+    chosen.check_task("denoise", preset)
     return _restore(image, mask, channel_axis, axes, chosen, NOISE, tile, jobs)
 
 
@@ -112,6 +113,7 @@ def inpaint(
     >>> whole = inpaint(scratched, scratches).image
     """
     chosen = _settings(preset, settings)
+    chosen.check_task("inpaint", preset)
     return _restore(image, mask, channel_axis, axes, chosen, GAPS, tile, jobs)
 
 
@@ -176,7 +178,6 @@ def _restore(
     tile: int | None,
     jobs: int | None,
 ) -> Result:
-    settings.check_task(degradation.name)
     execution = _execution(tile, jobs)
     if axes is None:
         argument = Argument.of(image, channel_axis, mask, inverted=bool(settings.invert_mask))

@@ -31,7 +31,7 @@ def restore_files(options: Mapping[str, Any], command: str) -> int:
     console = running.start(options)
     settings = setting_options.settings_of(options)
     name = settings.kernel or (AUTO_KERNEL if command == "deblur" else None)
-    settings.check_task(command)
+    settings.check_task(command, options["preset"])
     degradation = {"denoise": NOISE, "deblur": UNKNOWN_BLUR, "inpaint": GAPS}[command]
     if name != AUTO_KERNEL and (blur := running.given_kernel(settings, console)) is not None:
         spacing = voxel_of_kernel(str(name)) if blur.ndim == 3 else None

@@ -11,7 +11,7 @@ from click.shell_completion import CompletionItem
 from elastica_cli.batch.output.console import Console
 from elastica_cli.commands.options import PATH, Decorator, together
 from elastica_cli.files.presets import find_preset, read_preset, shipped_presets
-from elastica_cli.settings import DECLARED, Settings
+from elastica_cli.settings import DECLARED, Settings, flag_of
 from elastica_cli.settings.values import Choice, parse_switch
 
 KERNEL_HELP = (
@@ -27,7 +27,7 @@ def complete_preset(_context: object, _option: object, typed: str) -> list[Compl
 
 def setting(key: str) -> Decorator:
     """Numbers stay text here, so that flags and presets go through one parser."""
-    flag, declared = f"--{key.replace('_', '-')}", DECLARED[key]
+    flag, declared = flag_of(key), DECLARED[key]
     help = declared.description
     if declared.parse is parse_switch:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=help)

@@ -25,6 +25,8 @@ class Degradation:
     tolerance_factor: float = 1.0
     # The known samples are exact: no noise is measured, and they come back as they are.
     keeps_known: bool = False
+    # The operator is still to be estimated.
+    is_unknown: bool = False
     # A 3-D point spread function, which blurs a stack as a whole.
     psf: NDArray | None = field(default=None, compare=False)
     psf_spacing: Voxel | None = None
@@ -32,17 +34,16 @@ class Degradation:
 
 NOISE = Degradation("denoise", {"alpha": 0.01, "beta": 0.005, "eta": 1.0})
 GAPS = Degradation("inpaint", {"alpha": 0.02, "beta": 0.1, "eta": 1e-4}, keeps_known=True)
-# Its operator is estimated. With more momentum, a step of one size leaves less of the way to go.
-UNKNOWN_BLUR = Degradation(
-    "deblur", {"alpha": 0.001, "beta": 0.0005, "eta": 0.05}, tolerance_factor=2
-)
+# With more momentum, a step of one size leaves less of the way to go.
+_BLUR = Degradation("deblur", {"alpha": 0.001, "beta": 0.0005, "eta": 0.05}, tolerance_factor=2)
+UNKNOWN_BLUR = replace(_BLUR, is_unknown=True)
 
 
 def blurring(kernel: NDArray) -> Degradation:
     """For a normalised kernel."""
     if kernel.ndim == 3:
-        return replace(UNKNOWN_BLUR, operator=Blur(kernel.sum(axis=0)), psf=kernel)
-    return replace(UNKNOWN_BLUR, operator=Blur(kernel))
+        return replace(_BLUR, operator=Blur(kernel.sum(axis=0)), psf=kernel)
+    return replace(_BLUR, operator=Blur(kernel))
 
 
 def blurring_or_noise(kernel: NDArray | None) -> Degradation:

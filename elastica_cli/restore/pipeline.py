@@ -16,7 +16,7 @@ from elastica_cli.model.blur import Blur
 from elastica_cli.model.roll import RollingBlur
 from elastica_cli.restore.chunks.chunk import Draft
 from elastica_cli.restore.chunks.runner import run
-from elastica_cli.restore.degradations import GAPS, NOISE, UNKNOWN_BLUR, Degradation
+from elastica_cli.restore.degradations import GAPS, NOISE, Degradation
 from elastica_cli.restore.execution import Execution, Progress, part_of
 from elastica_cli.restore.marking import MARKING_KEYS, grown, marked
 from elastica_cli.restore.plan.planner import Planner
@@ -59,7 +59,7 @@ def restore_pages(
     [second] = _results(sequel, part_of(execution, 1, 2))
     # The settings that were named are those of one round, and the other's follow from them.
     stated = second.settings
-    if degradation is NOISE:
+    if degradation.name == "denoise":
         stated = first.settings
     elif "outliers" in stated:
         stated = stated | {"outliers": settings.outliers or "auto"}
@@ -85,9 +85,9 @@ def _rounds(
     """The blur and the gaps of camera raw show only in its colours, so they take a second round."""
     image = marked(image, settings, inpainting=degradation.keeps_known)
     gaps = union(*image.page(0).gaps) if image.sensor else None
-    if image.sensor is None or (degradation is NOISE and gaps is None):
+    if image.sensor is None or (degradation.name == "denoise" and gaps is None):
         return Planner(image, settings, degradation), None
-    if degradation is NOISE:
+    if degradation.name == "denoise":
         first, later = settings, Settings(refine=settings.refine, bridges=settings.bridges)
     else:
         unmarked: dict[str, Any] = dict.fromkeys(MARKING_KEYS)
@@ -97,14 +97,14 @@ def _rounds(
     mosaic = replace(image, page=lambda _: Observation(samples))
     colours = Image.of(Observation(samples, None if gaps is None else grown(gaps, _BLEED)))
     return (
-        Planner(mosaic, first, GAPS if degradation is GAPS else NOISE),
-        Planner(colours, later, GAPS if degradation is NOISE else degradation),
+        Planner(mosaic, first, GAPS if degradation.keeps_known else NOISE),
+        Planner(colours, later, GAPS if degradation.name == "denoise" else degradation),
     )
 
 
 def _results(planner: Planner, execution: Execution) -> Iterator[Result]:
     image, estimating = planner.image, 0.0
-    if planner.degradation is UNKNOWN_BLUR:
+    if planner.degradation.is_unknown:
         estimating = _ESTIMATE_COST * min(_ESTIMATED_PIXELS / image.axes["Y"] / image.axes["X"], 1)
     progress = Progress(execution.on_progress, len(image) + estimating)
     plans = planner.plans(replace(execution, on_progress=progress.part(estimating)))

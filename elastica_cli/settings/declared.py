@@ -243,14 +243,15 @@ class Settings:
             merged = {key: value for key, value in merged.items() if key not in losers}
         return Settings(**merged, from_preset=frozenset(merged.keys() - winners.keys()))
 
-    def check_task(self, task: str) -> None:
-        """Refuse a setting that belongs to another command."""
+    def check_task(self, task: str, preset: object) -> None:
+        """Refuse a setting that belongs to another command. `preset` is the one that was named."""
         for key in self.named():
             if task not in (tasks := DECLARED[key].tasks):
-                cause = f"{key} is for deblurring; use deblur, or drop it"
+                origin = f"preset {preset}: {key}" if key in self.from_preset else flag_of(key)
                 if "denoise" in tasks:
-                    cause = f"{key}: {task} leaves the noise alone; use denoise with --mask"
-                raise SettingsError(f"the preset's {cause}" if key in self.from_preset else cause)
+                    mend = "use denoise with --mask"
+                    raise SettingsError(f"{origin}: {task} leaves the noise alone; {mend}")
+                raise SettingsError(f"{origin} is for deblurring; use deblur, or drop it")
 
     @property
     def by_hand(self) -> bool:
@@ -266,6 +267,10 @@ class Settings:
 DECLARED: dict[str, Declaration] = {
     each.name: each.metadata["declaration"] for each in fields(Settings) if each.metadata
 }
+
+
+def flag_of(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
 
 
 def canonical_key(text: str) -> str:

@@ -74,7 +74,7 @@ def test_other_spellings(content):
         ("eta: 1\n---\neta: 2", "second group"),
         ("eta: " + "[" * 50_000, "list"),
         ("eta: 1\x07", "not valid YAML"),
-        ("version: 0", "write `version: 3`"),
+        ("version: 0", "write `version: 4`"),
     ],
     ids=lambda text: text[:20],
 )

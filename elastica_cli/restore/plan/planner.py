@@ -9,7 +9,7 @@ from elastica_cli.errors import SettingsError
 from elastica_cli.image.image import Image
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.roll import Roll, RollingBlur
-from elastica_cli.restore.degradations import UNKNOWN_BLUR, Degradation, blurring
+from elastica_cli.restore.degradations import Degradation, blurring
 from elastica_cli.restore.diagnose.diagnosis import Diagnosis, Questions
 from elastica_cli.restore.diagnose.sensor import diagnose_mosaic
 from elastica_cli.restore.diagnose.stack import Stack
@@ -76,7 +76,7 @@ class Planner:
 
     def _settle_blur(self, execution: Execution) -> None:
         settings, degradation = self.settings, self.degradation
-        if degradation is UNKNOWN_BLUR:
+        if degradation.is_unknown:
             blur = self.stack.estimate_blur(settings.max_blur, may_roll(settings), execution)
             settings, degradation = for_estimated_blur(settings, blur), blurring(blur.kernel)
         if settings.roll == "auto":

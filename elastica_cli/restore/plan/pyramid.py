@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from elastica_cli.regularisers import REGULARISERS
-from elastica_cli.restore.degradations import NOISE, Degradation
+from elastica_cli.restore.degradations import Degradation
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.settings import Settings
@@ -25,7 +25,7 @@ def with_start(
     settings: Settings, degradation: Degradation, noise: NoiseProfile | None
 ) -> Settings:
     """With `start` as it is chosen. Left unnamed it is local, as in the presets of release 1.1."""
-    if degradation is not NOISE:
+    if degradation.name != "denoise":
         return replace(settings, start=None)
     has_surface = "alpha" in REGULARISERS[settings.model or "elastica"].parameters
     if settings.start or settings.by_hand or settings.boundary == "periodic" or not has_surface:

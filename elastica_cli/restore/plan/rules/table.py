@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from elastica_cli.errors import SettingsError
+from elastica_cli.errors import Settings
 from elastica_cli.restore.marking import MARKING_KEYS
 from elastica_cli.restore.plan.rules import faults, picture, raw, stack
 from elastica_cli.restore.plan.rules.case import Case, Kind
 from elastica_cli.restore.steps import Pass, Step
-from elastica_cli.settings import Settings
+from elastica_cli.settings import Settings, flag_of
 
 DENOISE, DEBLUR, INPAINT, VOLUME, RAW = Kind
 NOISY = DENOISE | DEBLUR
@@ -104,5 +104,5 @@ def unused_settings(settings: Settings, kind: Kind) -> Iterator[str]:
                 f"{key if value is True else f'{key} {value}'} is not available for {_NAMES[kind]}"
             )
             if key in _ESSENTIAL or key not in settings.from_preset:
-                raise SettingsError(f"{cause}; drop --{key.replace('_', '-')}")
+                raise SettingsError(f"{cause}; drop {flag_of(key)}")
             yield f"the preset's {cause}, and has no effect"
