@@ -209,3 +209,18 @@ def test_a_dry_run_says_that_deblurring_is_planned_later(elastica, light):
     write_raw("in.dng", light)
     run = elastica("deblur in.dng -o out.dng --explain --dry-run")
     assert "deblur is planned only after these steps" in run.err
+
+
+def test_the_papers_solver_is_refused_by_name(elastica, light):
+    write_raw("in.dng", light[:48, :48])
+    assert elastica("denoise in.dng -o out.tif --solver splitting").refused(2, "--solver", "raw")
+
+
+@pytest.mark.parametrize("task", ["denoise", "inpaint", "deblur --kernel gaussian:1"])
+def test_a_preset_from_two_rounds_gives_the_picture_again(elastica, light, task):
+    write_raw("in.dng", light[:64, :64], edit=lambda counts: counts[8::16, 8::16].fill(WHITE))
+    np.save("mask.npy", np.pad(np.ones((3, 30), bool), ((30, 31), (10, 24))))
+    line = f"{task} in.dng --mask mask.npy -o"
+    assert elastica(line, "first.tif", "--grow", 1, "--save-preset", "p.yaml").code == 0
+    assert "warning" not in elastica(line, "again.tif", "--preset", "p.yaml").err
+    assert np.array_equal(tifffile.imread("first.tif"), tifffile.imread("again.tif"))

@@ -34,6 +34,14 @@ def test_every_setting_has_a_flag(elastica):
     assert [key for key in DECLARED if f"--{key.replace('_', '-')} " not in page] == []
 
 
+@pytest.mark.parametrize("command", program.commands)
+def test_the_brief_help_fits_one_screen(elastica, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = elastica(f"{command} -h").out.splitlines()
+    assert 3 < len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+
+
 def test_version(elastica):
     assert elastica("--version").out == f"elastica {__version__}\n"
 

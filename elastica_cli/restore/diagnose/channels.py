@@ -13,9 +13,10 @@ from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, SIDE
 
 # Channels whose detail correlates less than this gain nothing from being solved together.
 _RELATED = 0.4
-# A photograph's colours, or neighbouring bands of a spectrum, correlate by more than this,
-_ALIKE = 0.7
-# and the powers of their detail differ by less than this factor. Stains seldom do both.
+# The colours of even a gaudy photograph correlate by more than this, and unrelated stains by less.
+_OF_ONE_PHOTOGRAPH = 0.25
+# The power of detail in colours, or in neighbouring bands of a spectrum, differs by less than this
+# factor. A stain's seldom does, and the weaker one is where another would show.
 _LIKE_POWER = 4
 # A colour whose detail has less than this times the power of its noise shows too little to judge.
 _STARVED = 4
@@ -67,14 +68,12 @@ def _related(blocks: NDArray, noise: NDArray, coupling: Coupling) -> NDArray:
     """C×C."""
     likeness = _likeness(detail := _detail(blocks), noise)
     power = np.square(detail, dtype=float).sum(axis=2).mean(axis=1)
-    if coupling is Coupling.ALIKE:
-        is_weaker = power[:, None] * _LIKE_POWER < power
-        return (likeness > _ALIKE) & ~is_weaker & ~is_weaker.T
-    related = likeness > _RELATED
-    if coupling is Coupling.PHOTOGRAPH and np.triu(related, 1).any():
+    if coupling is Coupling.PHOTOGRAPH:
+        related = likeness > _OF_ONE_PHOTOGRAPH
         is_starved = (power > 0) & (power < _STARVED * noise.mean(axis=(1, 2)))
-        related |= is_starved[:, None] | is_starved
-    return related
+        return related | is_starved[:, None] | is_starved if np.triu(related, 1).any() else related
+    is_weaker = (power[:, None] * _LIKE_POWER < power) & (coupling is Coupling.ALIKE)
+    return (likeness > _RELATED) & ~is_weaker & ~is_weaker.T
 
 
 def _detail(blocks: NDArray) -> NDArray:

@@ -90,9 +90,13 @@ def test_tiles_agree_with_the_whole(scene, monkeypatch, large):
     image = scene("balls", slice(0, 160), slice(0, 200))
     mask = scattered(image.shape[:2], 0.3)
     mask[70:90, 60:140] = True
-    whole, tiled = (inpaint(image, mask, tile=side).image for side in (0, 100))
-    assert 255 * np.abs(whole - tiled).max() < (30 if large else 1)
-    assert 255 * np.abs(whole - tiled)[mask].mean() < 0.5
+    # The tiles of a large picture stop by themselves, as no patchwork would show its gaps.
+    steps = {"tol": 0, "max_iter": 60} if large else {}
+    whole, tiled = (inpaint(image, mask, tile=side, **steps).image for side in (0, 100))
+    assert 255 * np.abs(whole - tiled).max() < (0.01 if large else 1)
+    if large:
+        whole, tiled = (inpaint(image, mask, tile=side).image for side in (0, 100))
+    assert 255 * np.abs(whole - tiled)[mask].mean() < 0.1
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (946, 1e4)])

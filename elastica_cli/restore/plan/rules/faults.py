@@ -8,7 +8,7 @@ from dataclasses import replace
 from elastica_cli.restore.degradations import GAPS
 from elastica_cli.restore.diagnose.outliers import Outliers
 from elastica_cli.restore.plan.gap_weights import bridges_setting, gap_choice, wideness
-from elastica_cli.restore.plan.questions import removes_fireflies
+from elastica_cli.restore.plan.questions import channels_setting, removes_fireflies
 from elastica_cli.restore.plan.resolved import resolve
 from elastica_cli.restore.plan.rules.case import Case, Kind
 from elastica_cli.restore.stages.gaps import KeepSamples, StartGaps
@@ -38,7 +38,8 @@ def start_gaps(case: Case) -> Iterator[Step]:
     action, contrast = "start the gaps from smaller copies", None
     if wideness(gaps) > 0:
         action, contrast = f"{action}, and carry edges across the wide ones", gaps.contrast
-    groups = case.groups if case.settings.channels else [(*range(case.found.channels),)]
+    is_parted = len(case.groups) > 1 and channels_setting(case.settings)
+    groups = case.groups if is_parted else [(*range(case.found.channels),)]
     stage = StartGaps(solve, contrast, bridges_setting(case.settings) == "far", groups)
     yield Step(stage, action, "descent alone is slow to fill them", "--bridges, --mask")
 

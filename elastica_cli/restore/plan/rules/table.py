@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from elastica_cli.errors import Settings
+from elastica_cli.errors import SettingsError
 from elastica_cli.restore.marking import MARKING_KEYS
 from elastica_cli.restore.plan.rules import faults, picture, raw, stack
 from elastica_cli.restore.plan.rules.case import Case, Kind
@@ -61,7 +61,7 @@ PASSES: list[list[Rule]] = [
             stack.deconvolve,
             VOLUME,
             f"{_SOLVE} {_PLAIN_SOLVE} kernel model=elastica model=polyakov channels=apart "
-            "chroma=1.0 stencil=forward amount=1.0",
+            "chroma=1.0 stencil=forward amount=1.0 mosaic=none",
         ),
         Rule(stack.filter_across_pages, DENOISE, "pages", is_for_page=True),
     ],
@@ -77,7 +77,7 @@ _NAMES = {
     RAW: "camera raw",
 }
 # They leave the choice to the plan, or ask for nothing to be done.
-_IDLE = {"auto", "keep", "none", "False", "pages=apart", "start=local"}
+_IDLE = {"auto", "keep", "False", "pages=apart", "start=local", "roll=none"}
 # Without these a preset would mean another method.
 _ESSENTIAL = ("model", "solver", "boundary", "roll")
 
