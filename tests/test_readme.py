@@ -1,6 +1,7 @@
 """The manual's examples run as they are written."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -38,6 +39,11 @@ def test_the_examples_run(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["photographs", "stacks", "research"])
 def test_the_examples_of_each_guide_run(tmp_path, monkeypatch, page):
     run_examples((ROOT / "docs" / f"{page}.md").read_text("utf-8"), tmp_path, monkeypatch)
+
+
+def test_the_table_of_settings_is_that_of_their_declarations():
+    script = runpy.run_path(str(ROOT / "scripts" / "render_settings.py"))
+    assert script["table"]() + "\n" in script["PAGE"].read_text("utf-8")
 
 
 def test_links_between_the_docs_lead_somewhere():

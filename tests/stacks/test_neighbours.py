@@ -65,7 +65,7 @@ def test_blank_pages_are_filled_from_their_neighbours_along_z(random):
     stack[0, 2:4] = stack[1, 0] = np.nan
     result = inpaint(stack, axes="TZYX")
     clean[1, 0] = clean[1, 1]
-    assert np.allclose(result.image, clean, atol=1e-3)
+    assert np.allclose(result.image, clean)
     assert result.filled_share == pytest.approx(3 / 12)
 
 

@@ -84,6 +84,8 @@ class FillPages(Stage):
 
     # The most of them in a row.
     longest: int
+    # The samples are exact, and better than the scene wherever there are any.
+    keeps_known: bool
 
     @property
     def halo(self) -> Extent:  # type: ignore[override]
@@ -92,6 +94,8 @@ class FillPages(Stage):
     def apply(self, chunk: Chunk) -> None:
         is_blank = np.array([draft.is_blank for draft in chunk.sweep.drafts])
         sound, scene = np.flatnonzero(~is_blank), chunk.scene
+        if self.keeps_known and chunk.known is not None:
+            np.copyto(scene, chunk.samples, where=chunk.known)
         for page in np.flatnonzero(is_blank):
             before, after = sound[
                 (np.searchsorted(sound, page) + np.r_[-1, 0]).clip(0, len(sound) - 1)

@@ -91,4 +91,5 @@ def fill_pages(case: Case) -> Iterator[Step]:
         raise ImageError(NOTHING_TO_FILL_FROM)
     if longest := max((len([*run]) for blank, run in groupby(is_blank) if blank), default=0):
         action = "interpolate the pages that have no data between their neighbours along Z"
-        yield Step(FillPages(longest), action, "they have nothing to be filled from", "--mask")
+        stage = FillPages(longest, case.degradation.keeps_known)
+        yield Step(stage, action, "they have nothing to be filled from", "--mask")
