@@ -29,12 +29,6 @@ def scene():
     return read
 
 
-@pytest.fixture(autouse=True)
-def small_tiles(monkeypatch):
-    """So that the tests' small pictures are cut as they ask."""
-    monkeypatch.setattr("elastica_cli.restore.chunks.sweep._LEAST_CORE", 0)
-
-
 @pytest.fixture
 def random():
     return np.random.default_rng(0)

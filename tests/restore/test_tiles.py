@@ -151,11 +151,17 @@ def test_automatic_windows_stay_within_their_area(height, width, overlap):
     assert max(areas) <= (1e6 if len(tiles) > 1 else 1.5e6)
 
 
-def test_tiles_far_smaller_than_their_halo_do_not_multiply_the_work(noisy, monkeypatch):
-    monkeypatch.undo()
+def test_tiles_far_smaller_than_their_halo_do_not_multiply_the_work_of_a_roll(noisy, monkeypatch):
     windows, put = [], sweep.Sweep._put
     monkeypatch.setattr(sweep.Sweep, "_put", lambda *a: windows.append(a[1].size) or put(*a))
-    deblur(large := np.tile(noisy, (2, 2, 1)), "motion:21,30", tile=64, max_iter=1)
+    deblur(
+        large := np.tile(noisy, (2, 2, 1)),
+        "disk:4",
+        roll="380,250,0.01,0",
+        tile=64,
+        max_iter=1,
+        eta=0.1,
+    )
     assert len(windows) > 1
     assert sum(windows) < 3 * large.size
 

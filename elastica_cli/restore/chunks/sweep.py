@@ -19,8 +19,6 @@ from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
-# In halos. A smaller tile would mostly repeat the work of its neighbours, and save little memory.
-_LEAST_CORE = 3
 ONE_PAGE = Span(*[slice(0, 1)] * 3)
 
 
@@ -36,10 +34,12 @@ class Sweep:
     mended: Sequence[NDArray] = ()
     pages: Span = ONE_PAGE
     execution: Execution = field(default_factory=Execution)
-    # A solve sets these: its problem for a chunk, its precision, and what lies beyond the frame.
+    # A solve sets these: its problem for a chunk, its precision, what lies beyond the frame, and
+    # the least side of a tile.
     pose: Callable[[Chunk], Problem] | None = None
     dtype: DTypeLike | None = None
     boundary: str = "reflect"
+    least_tile: int = 0
 
     @property
     def frame(self) -> tuple[int, int]:
@@ -55,7 +55,7 @@ class Sweep:
         if (side := self.execution.tile) is None:
             core = governing(self.stages).automatic_core(size, len(self.channels), halo)
         else:
-            core = grid.planar(max(side, _LEAST_CORE * max(halo[1:]))) if side else size
+            core = grid.planar(max(side, self.least_tile)) if side else size
         alignment = math.lcm(*(stage.alignment for stage in self.stages))
         return grid.cut_into_tiles(self.frame, core, halo, alignment, self.boundary)
 

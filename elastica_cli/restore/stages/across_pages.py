@@ -15,6 +15,7 @@ from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
 from elastica_cli.filters.nonlocal_bayes import NonLocalBayes
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.model.resampling import filled_from_nearest
 from elastica_cli.restore.chunks.chunk import Chunk
 from elastica_cli.restore.chunks.grid import Extent
 from elastica_cli.restore.diagnose.noise.clipping import clipped_mean
@@ -71,9 +72,9 @@ class FilterAcrossPages(Stage):
             return mix_channels(to_axes, planes - level).astype(np.float32, copy=False)
 
         def layer_of(page: int) -> Layer:
-            samples, variances = _unbiased(chunk, page)
+            samples, guide, variances = _unbiased(chunk, page)
             levels = (variances / noise.levels.scales[:, None, None] ** 2).mean(0, np.float32)
-            return Layer(on_axes(samples), on_axes(scene[:, page]), np.maximum(levels[None], 1e-4))
+            return Layer(on_axes(samples), on_axes(guide), np.maximum(levels[None], 1e-4))
 
         layers: Iterator[Layer] = map(layer_of, range(count))
         for depth in self._depths:
@@ -92,11 +93,13 @@ class FilterAcrossPages(Stage):
         return (_groups if self.refines else _blocks)(window, density, workers)
 
 
-def _unbiased(chunk: Chunk, page: int) -> tuple[NDArray, NDArray]:
-    """A page's samples without gaps or the bias of clipping, and the power of its own noise."""
+def _unbiased(chunk: Chunk, page: int) -> tuple[NDArray, NDArray, NDArray]:
+    """A page's samples without the bias of clipping, its scene, and the power of its own noise."""
     guide, profile = chunk.scene[:, page], chunk.sweep.drafts[page].noise
     assert profile is not None
     known = True if chunk.known is None else chunk.known[:, page]
+    if chunk.known is not None:
+        guide = np.array([*map(filled_from_nearest, guide, ~chunk.known[:, page])])
     samples, variances = np.where(known, chunk.samples[:, page], guide), np.empty(guide.shape)
     for index, channel in enumerate(chunk.sweep.channels):
         own = profile.group_of(channel)
@@ -107,7 +110,7 @@ def _unbiased(chunk: Chunk, page: int) -> tuple[NDArray, NDArray]:
             tones = np.linspace(guide[index].min(), guide[index].max(), 128)
             bias = clipped_mean(tones, levels.scales[at], *own.cuts[at]) - tones
             samples[index] -= np.interp(guide[index], tones, bias)
-    return samples, variances
+    return samples, guide, variances
 
 
 def _blocks(window: Layer, density: NDArray, workers: Workers) -> NDArray:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from elastica_cli.model.blur import Blur
 from elastica_cli.model.energy import Model
 from elastica_cli.model.operators import Identity, Operator
+from elastica_cli.model.roll import RollingBlur
 from elastica_cli.restore.chunks.chunk import Chunk
 from elastica_cli.restore.chunks.grid import Extent, Span, planar
 from elastica_cli.restore.chunks.logs import Log
@@ -29,6 +30,8 @@ from elastica_cli.solvers.warm_start import admm_warm_start
 
 # Pixels over which the regulariser lets a tile's border be felt. A pyramid adds its largest one.
 _HALO = 20
+# In halos. Under a blur that rolls, a smaller tile would mostly repeat the work of its neighbours.
+_LEAST_TILE = 3
 # Of the time, that a warm start takes.
 _START_SHARE = 0.7
 
@@ -85,12 +88,14 @@ class Solve(Stage):
 
     def put_into(self, sweep: Sweep) -> Sweep:
         """The sweep with this solve in the place of its own."""
+        rolls = isinstance(self.operator, RollingBlur)
         return replace(
             sweep,
             stages=[self if isinstance(stage, Solve) else stage for stage in sweep.stages],
             pose=self._problem,
             dtype=np.float64 if self.method == "splitting" else None,
             boundary=self.model.boundary,
+            least_tile=_LEAST_TILE * sweep.halo.rows if rolls else 0,
         )
 
     def _problem(self, chunk: Chunk) -> Problem:
