@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from elastica_cli import add_noise, deblur, denoise
+from elastica_cli.model.quality import psnr
 
 SIGMA = 0.02
 # Weights that wipe out all detail.
@@ -30,6 +32,26 @@ def test_noise_alone_passes(frame):
     result = denoise(frame)
     assert result.suspect_share == 0
     assert np.array_equal(result.image, denoise(frame, safeguard=False).image)
+
+
+@pytest.mark.parametrize("read_noise", [0.5, 1, 2])
+def test_read_noise_in_a_dark_background_passes_and_a_spot_in_it_stays(random, read_noise):
+    light = np.maximum(np.linspace(-10, 10, 192), 0) * np.ones((192, 1))
+    light[40:43, 40:43] = 40
+    result = denoise(random.normal(random.poisson(light), read_noise))
+    assert result.suspect_share < 0.001
+    assert result.image[60:, :80].std() < 0.15 * read_noise
+    assert result.image[40:43, 40:43].mean() > 0.75 * 40
+
+
+@pytest.mark.parametrize("name", ["005_2", "015_0", "075_0"])
+def test_real_widefield_noise_is_not_given_back(data, name):
+    noisy, mean = (
+        np.asarray(Image.open(data / "real" / "widefield" / f"{name}_{kind}.png"))
+        for kind in ("real", "mean")
+    )
+    spared, plain = (psnr(denoise(noisy, safeguard=on).image, mean) for on in (True, False))
+    assert spared > max(plain - 0.05, 34)
 
 
 def test_a_warm_pixel_of_one_colour_is_still_noise(frame):

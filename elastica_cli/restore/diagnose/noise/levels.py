@@ -120,7 +120,9 @@ def fit_levels(
         grows = line.max() > _PHOTON_GROWTH * line.min()
         if kind == "poisson" or (grows and scatter < _PHOTON_SCATTER):
             sampled = np.array([survey.blocks.min(), survey.blocks.max(), highest], float)
-            return _with_photons(levels, gain, zero, np.sqrt(np.maximum(sampled - zero, 0)))
+            photons = _with_photons(levels, gain, zero, np.sqrt(np.maximum(sampled - zero, 0)))
+            # The uniform model keeps the plain line, on which saved presets rely.
+            return photons if flat else _with_read_noise(photons, tones.min(), sampled[0])
     if flat or not beliefs[1]:
         # Exactly what `gaussian` gives, which is the setting that is then reported.
         even = kind == "gaussian"
@@ -147,6 +149,16 @@ def _with_photons(levels: Levels, gain: float, zero: float, ends: NDArray) -> Le
         roots = np.r_[roots, 1.3 * roots[-1]]
     curve = np.maximum(roots, roots[1] / 4) * gain**0.5
     return replace(levels, tones=zero + roots**2, curve=curve, gain=gain)
+
+
+def _with_read_noise(photons: Levels, darkest_tone: float, lowest_sample: float) -> Levels:
+    """Only read noise takes a sample below the line's zero, and it does not vanish there.
+
+    So the curve is held at that of the darkest block, or at the depth of that sample if less.
+    """
+    depth = (photons.tones[0] - lowest_sample) / photons.scales.max()
+    floor = min(float(np.interp(darkest_tone, photons.tones, photons.curve)), depth)
+    return replace(photons, curve=np.maximum(photons.curve, floor))
 
 
 def _is_white(readings: Readings) -> bool:
