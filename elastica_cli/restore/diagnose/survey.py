@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.diagnose.noise.bands import SIDE
+from elastica_cli.restore.diagnose.noise.repeats import without_repeats
 from elastica_cli.restore.source import Channels, Source
 
 _MOST_BLOCKS, _FEWEST_PLACES = 2100, 120
@@ -31,6 +32,8 @@ class Survey:
     places: NDArray
     # How many times the blocks cover the picture.
     coverage: float = 1.0
+    # How many pixels repeat each sample, down and along. The blocks hold each sample once.
+    repeats: tuple[float, ...] = (1.0, 1.0)
 
     @classmethod
     def of(cls, source: Source, offsets: Sequence[NDArray] = ()) -> Survey:
@@ -42,6 +45,7 @@ class Survey:
             lines = [np.flatnonzero(known.any(axis=(0, axis))) for axis in (2, 1)]
         if min(map(len, lines)) < SIDE:
             return _folded(planes, source.usable)
+        lines, repeats = without_repeats(planes, lines)
         rows, columns = _corners(lines, len(planes))
         down, along = (sliding_window_view(each, SIDE) for each in lines)
         at = (down[rows][None, :, :, None], along[columns][None, :, None, :])
@@ -55,8 +59,8 @@ class Survey:
         blocks = to_fractions(planes[channels, *at][:, whole], source.precision)
         for shifts, index in zip(offsets, at, strict=False):
             blocks -= shifts[channels, index][:, whole]
-        coverage = whole.sum() * SIDE**2 / math.prod(source.shape)
-        return cls(blocks, (places[whole] + 0.5) / source.shape, coverage)
+        coverage = whole.sum() * SIDE**2 * math.prod(repeats) / math.prod(source.shape)
+        return cls(blocks, (places[whole] + 0.5) / source.shape, coverage, repeats)
 
     @classmethod
     def pooled(cls, surveys: Sequence[Survey]) -> Survey:
@@ -64,7 +68,7 @@ class Survey:
         blocks = np.concatenate([survey.blocks for survey in surveys], axis=1)
         places = np.concatenate([survey.places for survey in surveys])
         chosen = np.random.default_rng(0).permutation(len(places))[: 2 * len(surveys[0].places)]
-        return cls(blocks[:, chosen], places[chosen])
+        return cls(blocks[:, chosen], places[chosen], repeats=surveys[0].repeats)
 
     def channels(self, chosen: Channels) -> Survey:
         return replace(self, blocks=self.blocks[chosen])

@@ -193,6 +193,38 @@ def test_enlarged_noise(clean, random, method):
     assert psnr(denoise(noisy).image, clean) > psnr(noisy, clean) + 5
 
 
+def enlarged(image, down, along):
+    rows, columns = (
+        (np.arange(int(size * factor)) / factor).astype(int)
+        for size, factor in zip(image.shape, (down, along), strict=False)
+    )
+    return image[rows][:, columns]
+
+
+@pytest.mark.parametrize("factors", [(2, 2), (3, 3), (1.5, 1.5), (2, 1)])
+@pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
+def test_repeating_the_pixels_changes_neither_the_noise_found_nor_much_of_the_gain(
+    clean, random, factors, channels
+):
+    clean = clean[:96, :112, channels]
+    noisy = random.normal(clean, 0.05)
+    small, large = denoise(noisy), denoise(enlarged(noisy, *factors))
+    assert large.settings["sigma"] == pytest.approx(small.settings["sigma"], rel=0.01)
+    assert psnr(large.image, enlarged(clean, *factors)) > psnr(small.image, clean) - 1.2
+
+
+@pytest.mark.parametrize("factor", [2, 3])
+def test_texture_does_not_become_noise_by_repeating_its_pixels(scene, factor):
+    grey = Image.fromarray(from_fractions(scene("weave"), np.uint8)).reduce(3).convert("L")
+    texture = enlarged(np.asarray(grey), factor, factor)
+    assert np.array_equal(from_fractions(denoise(texture).image, np.uint8), texture)
+
+
+def test_the_cells_of_a_heat_map_are_no_noise(random):
+    cells = enlarged(random.normal(0.5, 0.1, (24, 24)), 10, 10)
+    assert np.array_equal(denoise(cells).image, cells)
+
+
 def test_grain_in_one_part_goes_and_the_rest_stays(scene, random):
     clean = ndimage.gaussian_filter(
         0.8 * scene("balls", slice(20, 180), slice(20, 212)), (1.5, 1.5, 0)

@@ -15,6 +15,7 @@ from elastica_cli.restore.diagnose.noise.clipping import cuts_in, surviving_shar
 from elastica_cli.restore.diagnose.noise.levels import Levels, fit_levels, levels_of_part
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.readings import Readings
+from elastica_cli.restore.diagnose.noise.repeats import repeated_blocks, repeated_spectrum
 from elastica_cli.restore.diagnose.survey import Survey
 
 # The noise that a picture without any is taken to have, as a share of its span.
@@ -86,7 +87,7 @@ def _model(
     deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
 
-    spectrum, cuts = _spectrum(readings), None
+    spectrum, cuts = repeated_spectrum(_spectrum(readings), survey.repeats), None
     tones = survey.blocks.mean(axis=(2, 3), dtype=float)
     is_even = not (levels.follows_tone or levels.field is not None or form.is_uniform)
     if is_even and readings.clipped.mean() > 0:
@@ -111,7 +112,7 @@ def _model(
         sigma=sigma,
         levels=levels,
         spectrum=sigma**2 * spectrum,
-        activity=_activity(detail),
+        activity=_activity(repeated_blocks(detail, survey.repeats)),
         contrast=float(shapes.sum(axis=0).std()) / math.sqrt(len(shapes)),
         span=_span(survey.blocks, ends),
         cuts=cuts,
