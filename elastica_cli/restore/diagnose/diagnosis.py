@@ -13,7 +13,6 @@ from elastica_cli.restore.diagnose.banding import banding_of
 from elastica_cli.restore.diagnose.channels import order_by_likeness
 from elastica_cli.restore.diagnose.gaps import Gaps, gaps_of
 from elastica_cli.restore.diagnose.noise.features import jpeg_step
-from elastica_cli.restore.diagnose.noise.levels import Levels
 from elastica_cli.restore.diagnose.noise.measure import NoiseForm, in_equal_channels, measure_noise
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.restore.diagnose.noise.readings import Readings
@@ -118,9 +117,10 @@ def with_noise(
             found = replace(found, rounding_step=float(steps.min(initial=np.ptp(ends))))
         survey = survey.channels(order)
         readings = Readings.of(survey, found.jpeg_step)
-        is_suspect = questions.outliers is None and readings.outliers.max() > 0
+        rough = Outliers.roughly(readings, ends[order])
+        is_suspect = questions.outliers is None and rough.are_suspected(survey, readings)
         if is_suspect or questions.outliers or questions.fireflies:
-            found, survey = _with_outliers(found, survey, readings, questions, ends[order])
+            found, survey = _with_outliers(found, survey, rough, questions)
             readings = Readings.of(survey, found.jpeg_step)
     elif questions.outliers:
         found = replace(found, has_outliers=True)
@@ -137,11 +137,9 @@ def with_noise(
 
 
 def _with_outliers(
-    found: Diagnosis, survey: Survey, readings: Readings, questions: Questions, ends: NDArray
+    found: Diagnosis, survey: Survey, rough: Outliers, questions: Questions
 ) -> tuple[Diagnosis, Survey]:
-    typical = np.average(readings.levels, axis=1, weights=readings.confidence + 1e-12)
-    rough = replace(Levels.even(1, 1), scales=np.exp(typical))
-    outliers, is_population = Outliers(rough, ends).among(survey)
+    outliers, is_population = rough.among(survey)
     blocks = outliers.without_fireflies(survey.blocks) if questions.fireflies else survey.blocks
     if questions.outliers or (questions.outliers is None and is_population):
         found = replace(found, has_outliers=True, has_dense_outliers=outliers.dense)

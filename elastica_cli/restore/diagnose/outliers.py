@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.restore.diagnose.noise.levels import Levels
+from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
 
 # In deviations of the noise and the neighbours: how far any sample must stand out, and one that is
@@ -36,6 +37,36 @@ class Outliers:
     # C×2: each channel's black and white.
     ends: NDArray
     dense: bool = False
+
+    @classmethod
+    def roughly(cls, readings: Readings, ends: NDArray) -> Outliers:
+        """Against one level for each channel, before the noise has a model."""
+        typical = np.average(readings.levels, axis=1, weights=readings.confidence + 1e-12)
+        return cls(replace(Levels.even(1, 1), scales=np.exp(typical)), ends)
+
+    def are_suspected(self, survey: Survey, readings: Readings) -> bool:
+        """Whether they are worth a search. The network knows all kinds but dead pixels alone."""
+        if max(survey.repeats) > 1:  # No sample of an enlarged picture is alone.
+            return False
+        return bool(readings.outliers.max() > 0) or self._shows_dead_pixels(survey)
+
+    def _shows_dead_pixels(self, survey: Survey) -> bool:
+        """Black samples in lit places mostly lie alone, where the scene's own would form shapes."""
+        blocks, inner = survey.blocks, survey.blocks[..., 1:-1, 1:-1]
+        is_black = (inner <= self.ends[:, :1, None, None].astype(inner.dtype)) | (inner == 0)
+        beside = blocks[..., :-2, 1:-1] + blocks[..., 2:, 1:-1]
+        beside += blocks[..., 1:-1, :-2] + blocks[..., 1:-1, 2:]
+        far = _LONE * self.levels.scales.astype(inner.dtype)
+        is_pit = beside / 4 - inner > far[:, None, None, None]
+        channel, block, row, column = at = np.nonzero(is_black & is_pit)
+        around = [blocks[channel, block, row + 1 + y, column + 1 + x] for y, x in _AROUND]
+        # One neighbour may be dead too. Where the others are equal, it is a dot in a drawing.
+        _, low, *_, high = _sorted(around)
+        depth = low - inner[at]
+        is_alone = (depth > high - low) & (high > low)
+        # Noise that was clipped reaches black too, but only from nearby.
+        is_plain = is_alone & (depth > far[channel])
+        return bool(is_plain.sum() >= _FEWEST * max(survey.coverage, 1) and is_alone.mean() > 0.5)
 
     def among(self, survey: Survey) -> tuple[Outliers, bool]:
         """Adapted to their density there, and whether they are a population of unlit samples."""

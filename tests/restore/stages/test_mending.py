@@ -77,6 +77,25 @@ def test_one_bright_pixel_is_no_population_of_outliers(random):
     assert denoise(noisy).image[30, 30] > 0.8
 
 
+@pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
+@pytest.mark.parametrize(("share", "sigma"), [(0.002, 0.02), (0.01, 0.05), (0.05, 0.05)])
+def test_dead_pixels_in_a_dim_picture_cost_little(scene, random, channels, share, sigma):
+    clean = 0.1 + 0.2 * scene("balls", slice(20, 148), slice(20, 148))[..., channels]
+    noisy = random.normal(clean, sigma).clip(0, 1)
+    is_dead = random.random((128, 128, 1)) < share
+    result = denoise(noisy * ~is_dead)
+    assert result.settings["outliers"] == "remove"
+    assert psnr(result.image, clean) > psnr(denoise(noisy).image, clean) - 1
+
+
+def test_black_print_on_a_photograph_is_no_dead_pixels(clean, random):
+    pen = ImageDraw.Draw(ink := Image.new("1", (224, 192), 1))
+    for top in range(0, 192, 12):
+        pen.text((0, top), "i.e. the quick: brown fox... " * 3, 0)
+    noisy = random.normal(clean, 0.01) * np.asarray(ink)[..., None]
+    assert denoise(noisy, max_iter=1).settings["outliers"] == "keep"
+
+
 def test_fireflies_go_on_request_and_the_saved_settings_say_so(clean, random):
     flies = np.where(random.random((192, 224, 1)) < 0.001, random.uniform(5, 40, clean.shape), 0)
     noisy = clean * random.gamma(60, 1 / 60, clean.shape)
