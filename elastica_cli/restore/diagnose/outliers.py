@@ -21,6 +21,7 @@ _WINGS, _SATURATED_WINGS, _LIT = 0.08, 0.25, 2.0
 _DENSE = 0.005
 # One or two bright pixels may as well be lamps.
 _FEWEST = 3
+_FEWEST_DEAD = 10  # Samples: a few of a scene's dark specks reach black by their noise.
 # Opposite neighbours of a Gaussian spot of deviation s have a geometric mean of exp(−1/2s²) of its
 # height, wherever it is centred. This is s = 0.7: a pixel filter is narrower, and a lens wider.
 _FIREFLY_WINGS = 0.36
@@ -66,7 +67,8 @@ class Outliers:
         is_alone = (depth > high - low) & (high > low)
         # Noise that was clipped reaches black too, but only from nearby.
         is_plain = is_alone & (depth > far[channel])
-        return bool(is_plain.sum() >= _FEWEST * max(survey.coverage, 1) and is_alone.mean() > 0.5)
+        is_many = is_plain.sum() >= _FEWEST_DEAD * max(survey.coverage, 1)
+        return bool(is_many and is_alone.mean() > 0.5)
 
     def among(self, survey: Survey) -> tuple[Outliers, bool]:
         """Adapted to their density there, and whether they are a population of unlit samples."""

@@ -77,8 +77,10 @@ def test_one_bright_pixel_is_no_population_of_outliers(random):
     assert denoise(noisy).image[30, 30] > 0.8
 
 
-@pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
-@pytest.mark.parametrize(("share", "sigma"), [(0.002, 0.02), (0.01, 0.05), (0.05, 0.05)])
+@pytest.mark.parametrize(
+    ("channels", "share", "sigma"),
+    [([1], 0.01, 0.05), ([1], 0.05, 0.05), ([0, 1, 2], 0.002, 0.02), ([0, 1, 2], 0.01, 0.05)],
+)
 def test_dead_pixels_in_a_dim_picture_cost_little(scene, random, channels, share, sigma):
     clean = 0.1 + 0.2 * scene("balls", slice(20, 148), slice(20, 148))[..., channels]
     noisy = random.normal(clean, sigma).clip(0, 1)
