@@ -39,7 +39,6 @@ RULES = {
     "JPEG's error": setting(assumed_noise, _JPEG_ERROR=0),
     "rounding under a blur": setting(assumed_noise, _COARSEST_STEP=0),
     "cap on stars": setting(weights, _MOST_OVER_QUARTILE=1e9),
-    "looser in texture": setting(weights, _LOOSER_IN_TEXTURE=((0, 1), (1, 1))),
     "pyramid": lambda: patch.multiple(quality, ours=partial(quality.ours, start="local")),
     "no ripples": setting(weights, _without_ripples=lambda logarithms, *_: logarithms),
     "blotch filter": setting(group_rules, blotch_factors=lambda _: None),

@@ -43,22 +43,21 @@ FEATURES = (
 FITTED = ("alpha", "beta", "eta", "chroma")
 _LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
 _HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
-# A block is flat if it varies by less than this times the noise.
-_FLAT = 1.2
-# Over the noise, and over the upper quartile: a few stars must not speak for the whole picture.
-_MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
-# The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
+_FLAT = 1.2  # Noise deviations: a block that varies by less shows only noise.
+_MOST_DETAIL = 100  # Noise deviations: more says nothing new.
+_MOST_OVER_QUARTILE = 4  # Times the upper quartile: a few stars must not speak for the sky.
+# The rms change at which to stop, in noise deviations. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
-_SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
-# Where the detail stands well above the noise, the last steps of denoising gain nothing.
-_LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
-# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
-_CLOSE_START_TOLERANCE = 5
-# The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
-_GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
-# In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
-_SMOOTH, _SKY_SHARE = 2.5, 0.3
-_LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
+_SMOOTH_TOL = 0.003
+_TEXTURED_TOL = 0.012
+_TOL_GROWTH = 1.5  # The power of the typical detail that leads from one to the other.
+_CLOSE_START_TOLERANCE = 5  # Times the usual: from a close start, smaller steps cannot be seen.
+_GUIDE_TOLERANCE = 2.5  # Times the usual: `--refine` takes the result only as a guide.
+_FAINT = 1.0  # Faintness from which `--refine` keeps much of its guide.
+_SMOOTH = 2.5  # Noise deviations: a block that varies by less would show ripples.
+_SKY_SHARE = 0.3  # Of the blocks: so many smooth ones make a sky.
+_LEAST_HOLD = 0.35  # The regulariser's pull over the noise's, which keeps a sky smooth.
+_LEAST_CHROMA = 1.8  # The chroma that does so for its colour.
 
 
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
@@ -100,8 +99,6 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     values = features(noise, degradation)
     typical = values[FEATURES.index("typical_detail")]
     tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
-    if degradation.operator.is_pointwise:
-        tolerance *= np.interp(typical, *_LOOSER_IN_TEXTURE)
     tolerance *= math.sqrt(noise.variance * len(noise.spectrum) / channels)
     logarithms = bounded(coefficients @ values)
     if degradation.operator.spread > 0 and "alpha" in REGULARISERS[name].parameters:
