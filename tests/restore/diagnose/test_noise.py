@@ -128,6 +128,14 @@ def test_stars_are_not_outliers(random, outliers):
     assert result[points > 0] == pytest.approx(sky[points > 0], rel=0.15)
 
 
+def test_a_few_bright_stars_do_not_leave_the_sky_noisy(random):
+    points = np.zeros((192, 192))
+    points[tuple(random.integers(4, 188, (2, 40)))] = np.geomspace(1e3, 1e5, 40)
+    sky = 400 + ndimage.gaussian_filter(points, 1.2)
+    left = denoise(random.normal(sky, 20)).image - sky
+    assert left[sky < 401].std() < 5
+
+
 def test_a_colour_mosaic_is_denoised_colour_by_colour(clean, random):
     light = clean[:159, :191] ** 2.2 * (100, 200, 120)
     mosaic = light[..., 1].copy()
@@ -149,6 +157,11 @@ def test_broad_colour_blotches_go_without_refining(random, monkeypatch):
     assert left < 0.15 * noisy.std(axis=2).mean()
     monkeypatch.setattr(group_rules, "blotch_factors", lambda noise: None)
     assert left < 0.8 * denoise(noisy).image.std(axis=2).mean()
+
+
+def test_white_noise_that_drowns_the_picture_leaves_no_blotches(clean, random):
+    faint = 0.03 * clean[..., 1]
+    assert np.std(denoise(random.normal(faint, 0.1)).image - faint) < 0.01
 
 
 @pytest.mark.parametrize("size", [9, 14])

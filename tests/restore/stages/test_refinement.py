@@ -70,6 +70,15 @@ def test_faint_stars_keep_their_flux(width):
     assert after == pytest.approx(before, rel=0.05)
 
 
+def test_spots_of_a_few_photons_keep_as_much_light_as_without_refining(random):
+    points = np.zeros((160, 160))
+    points[16::64, 16::64] = 15
+    light = 0.02 + ndimage.gaussian_filter(points, 1.2)
+    counts, spots = random.poisson(light).astype("f"), light > 0.07
+    plain, refined = (denoise(counts, refine=each).image[spots].sum() for each in (False, True))
+    assert refined > 0.9 * plain > 0.2 * counts[spots].sum()
+
+
 def test_a_clean_image_is_not_filtered():
     page = np.ones((96, 96))
     page[10::12, 8:-8] = page[8:-8, 10::9] = 0.1
