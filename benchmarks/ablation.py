@@ -15,8 +15,8 @@ from unittest.mock import patch
 import numpy as np
 import quality
 
-from elastica_cli.restore.diagnose import diagnosis
-from elastica_cli.restore.diagnose.noise import levels, measure, readings
+from elastica_cli.restore.diagnose import diagnosis, outliers
+from elastica_cli.restore.diagnose.noise import levels, measure, readings, repeats
 from elastica_cli.restore.plan import assumed_noise, group_rules, tunings, weights
 
 
@@ -36,6 +36,9 @@ RULES = {
     "level by tone": setting(levels, _TONE_DOUBT=(98, 99)),
     "level by place": setting(levels, _PLACE_DOUBT=(98, 99)),
     "photon line": setting(levels, _PHOTON_SCATTER=0),
+    "read noise": setting(levels, _with_read_noise=lambda photons, *_: photons),
+    "repeated pixels": setting(repeats, _MOST_REPEATS=0),
+    "dead pixels": setting(outliers, _FEWEST_DEAD=np.inf),
     "JPEG's error": setting(assumed_noise, _JPEG_ERROR=0),
     "rounding under a blur": setting(assumed_noise, _COARSEST_STEP=0),
     "cap on stars": setting(weights, _MOST_OVER_QUARTILE=1e9),

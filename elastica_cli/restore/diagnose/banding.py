@@ -12,18 +12,17 @@ from numpy.typing import NDArray
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.source import Source
 
-# The test looks at this many successive lines, and the estimate at all. Both take so many samples
-# of each line.
-_FEWEST_LINES, _TESTED_LINES, _TESTED_SAMPLES, _SAMPLES = 32, 384, 96, 512
-# Banding stands this many times above the error with which a line's offset is known, and further
-# by the second figure over the root of the number of lines.
-_PLAIN, _DOUBT = 1.4, 6
-# Over the noise of a sample: less cannot be seen, and more is a pattern, such as a bar code.
-_FAINTEST, _STRONGEST = 0.15, 4.0
-# The deviation of a normal variable over the median of its size.
-_SIGMA_PER_MEDIAN = 1.4826
-# A step then stays the scene's own from √(8·2) = 4 deviations of the offsets on.
-_ROUNDS, _EDGE_PRICE = 30, 2
+_FEWEST_LINES = 32  # Fewer have no spectrum to judge.
+_TESTED_LINES = 384  # Successive ones, which keep the test quick.
+_TESTED_SAMPLES = 96  # Of each line, for the test.
+_SAMPLES = 512  # Of each line, for the estimate: its error is then far below the noise.
+_PLAIN = 1.4  # Errors of a line's offset, above which banding must stand.
+_DOUBT = 6  # More of those, over the root of the number of lines.
+_FAINTEST = 0.15  # Noise deviations: less cannot be seen.
+_STRONGEST = 4.0  # Noise deviations: more is a pattern, such as a bar code.
+_SIGMA_PER_MEDIAN = 1.4826  # The deviation of a normal variable over the median of its size.
+_ROUNDS = 30  # Of reweighting, by which the edges have settled.
+_EDGE_PRICE = 2  # A step then stays the scene's own from √(8·2) = 4 deviations of the offsets on.
 
 
 def banding_of(source: Source, ends: NDArray, *, is_certain: bool) -> tuple[NDArray, ...]:
@@ -104,7 +103,7 @@ def _is_banded(planes: NDArray, known: NDArray | None, ends: NDArray) -> bool:
 
 
 def _offsets(steps: NDArray) -> NDArray:
-    """The offsets that best explain the steps, where an edge of the scene counts as an outlier."""
+    """The offsets that explain the steps, by reweighted least squares: an edge is an outlier."""
     from scipy.linalg import solveh_banded
     from scipy.ndimage import gaussian_filter1d
 

@@ -11,23 +11,23 @@ from elastica_cli.restore.diagnose.noise.levels import Levels
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
 
-# In deviations of the noise and the neighbours: how far any sample must stand out, and one that is
-# stuck at black or white.
-_LONE, _STUCK = 4.5, 3.0
-# Light that came through a lens raises its neighbours: by this share of its height, or, however
-# narrow the spot, by this many deviations above the corners.
-_WINGS, _SATURATED_WINGS, _LIT = 0.08, 0.25, 2.0
-# Above this share of stuck samples, several of them are often neighbours.
-_DENSE = 0.005
-# One or two bright pixels may as well be lamps.
-_FEWEST = 3
+_LONE = 4.5  # Deviations of noise and neighbours, which chance hardly ever exceeds.
+_STUCK = 3.0  # The same for a sample at black or white, which is suspect already.
+# Light that came through a lens raises its neighbours.
+_WINGS = 0.08  # Of its height.
+_SATURATED_WINGS = 0.25  # Of its height, where clipping has lowered that.
+_LIT = 2.0  # Deviations above the corners, however narrow the spot.
+_DENSE = 0.005  # Of the samples: if more are stuck, several are often neighbours.
+_FEWEST = 3  # Samples: one or two may as well be lamps.
 _FEWEST_DEAD = 10  # Samples: a few of a scene's dark specks reach black by their noise.
+_CHANCE = 5e-5  # Of the samples: at most so many fall that far by noise alone.
 # Opposite neighbours of a Gaussian spot of deviation s have a geometric mean of exp(−1/2s²) of its
 # height, wherever it is centred. This is s = 0.7: a pixel filter is narrower, and a lens wider.
 _FIREFLY_WINGS = 0.36
 _AROUND = [(0, 1), (1, 0), (1, 1), (1, -1), (0, -1), (-1, 0), (-1, -1), (-1, 1)]
 _RING = [(2 * down, 2 * along) for down, along in _AROUND]
-_BESIDE, _CORNERS = [0, 1, 4, 5], [2, 3, 6, 7]
+_BESIDE = [0, 1, 4, 5]
+_CORNERS = [2, 3, 6, 7]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +57,14 @@ class Outliers:
         is_black = (inner <= self.ends[:, :1, None, None].astype(inner.dtype)) | (inner == 0)
         beside = blocks[..., :-2, 1:-1] + blocks[..., 2:, 1:-1]
         beside += blocks[..., 1:-1, :-2] + blocks[..., 1:-1, 2:]
-        far = _LONE * self.levels.scales.astype(inner.dtype)
-        is_pit = beside / 4 - inner > far[:, None, None, None]
+        is_pit = beside / 4 - inner > _LONE * self.levels.scales[:, None, None, None]
         channel, block, row, column = at = np.nonzero(is_black & is_pit)
         around = [blocks[channel, block, row + 1 + y, column + 1 + x] for y, x in _AROUND]
         # One neighbour may be dead too. Where the others are equal, it is a dot in a drawing.
         _, low, *_, high = _sorted(around)
-        depth = low - inner[at]
-        is_alone = (depth > high - low) & (high > low)
-        # Noise that was clipped reaches black too, but only from nearby.
-        is_plain = is_alone & (depth > far[channel])
-        is_many = is_plain.sum() >= _FEWEST_DEAD * max(survey.coverage, 1)
-        return bool(is_many and is_alone.mean() > 0.5)
+        is_alone = (low - inner[at] > high - low) & (high > low)
+        fewest = _FEWEST_DEAD * max(survey.coverage, 1) + _CHANCE * inner.size
+        return bool(is_alone.sum() >= fewest and is_alone.mean() > 0.5)
 
     def among(self, survey: Survey) -> tuple[Outliers, bool]:
         """Adapted to their density there, and whether they are a population of unlit samples."""
@@ -84,24 +80,21 @@ class Outliers:
         return replace(self, dense=bool(found.mean() > _DENSE)), bool(is_population)
 
     def find(self, planes: NDArray) -> NDArray:
+        """By each sample's rank-ordered differences from its neighbours (Abreu et al., 1996)."""
         around = _neighbours(planes, _AROUND)
         ranked = _sorted(around)
         median, spread = (ranked[3] + ranked[4]) / 2, ranked[5] - ranked[2]
         height, noise = planes - median, self.levels.by_tone(median).astype(planes.dtype)
         size, sign = np.abs(height), np.sign(height)
         scale = np.sqrt(noise**2 + spread**2)
-        lone = (size > _LONE * scale) & (
-            np.maximum(planes - ranked[6], ranked[1] - planes) > size / 2
-        )
+        apart = np.maximum(planes - ranked[6], ranked[1] - planes)
+        lone = (size > _LONE * scale) & (apart > size / 2)
         if len(planes) >= 3:
             # Detail shows in every channel, so what one has alone is suspect sooner.
             own = np.abs(height - np.median(height, axis=0))
-            lone |= (
-                (own > _LONE * np.sqrt(1.5 * noise**2 + spread**2 / 6))
-                & (own > size / 2)
-                & (size > own / 2)
-                & (np.maximum(planes - ranked[6], ranked[1] - planes) > size / 4)
-            )
+            is_far = own > _LONE * np.sqrt(1.5 * noise**2 + spread**2 / 6)
+            lone |= is_far & (own > size / 2) & (size > own / 2) & (apart > size / 4)
+        del apart  # A picture's worth of memory.
 
         black, white = self.ends.T.astype(planes.dtype).reshape(2, -1, *[1] * (planes.ndim - 1))
         equal = [neighbour == planes for neighbour in around]
@@ -117,9 +110,9 @@ class Outliers:
         raised = beside - sign * (ring[3] + ring[4]) / 2
         wings = np.where(raised > 1.5 * noise, raised, 0)
         is_lit = beside - corners[2] > _LIT * np.hypot(noise, corners[2] - corners[0])
-        return (lone & (wings <= _WINGS * size) & ~is_lit) | (
-            stuck & (self.dense or (wings <= _SATURATED_WINGS * size) & ~is_lit)
-        )
+        lone &= (wings <= _WINGS * size) & ~is_lit
+        stuck &= self.dense or (wings <= _SATURATED_WINGS * size) & ~is_lit
+        return lone | stuck
 
     def mended(self, planes: NDArray) -> NDArray:
         """Each outlier becomes its sound neighbours' mean, plus the other channels' detail."""
@@ -142,9 +135,8 @@ class Outliers:
         height, noise = planes - ground, self.levels.by_tone(ground)
         rises = [np.maximum(around[k] - ground, 0) for k in _BESIDE]
         wings = np.sqrt(np.maximum(rises[0] * rises[2], rises[1] * rises[3]))
-        specks = (height > _LONE * np.hypot(noise, ring[6] - ring[1])) & (
-            wings < _FIREFLY_WINGS * height
-        )
+        specks = height > _LONE * np.hypot(noise, ring[6] - ring[1])
+        specks &= wings < _FIREFLY_WINGS * height
         specks = (specks & (planes >= np.max(around, axis=0))).any(axis=0)
         return np.where(specks | np.any(_neighbours(specks, _AROUND), axis=0), ground, planes)
 

@@ -75,7 +75,7 @@ class Survey:
 
     def is_mosaic(self) -> bool:
         """Whether a grey image has the 2×2 pattern of an undeveloped colour sensor."""
-        if len(self.blocks) > 1 or not len(self.places):
+        if len(self.blocks) > 1 or not len(self.places) or max(self.repeats) > 1:
             return False
         blocks = self.blocks[0] - self.blocks[0].mean(axis=(1, 2), keepdims=True)
         taper = np.hanning(SIDE + 2)[1:-1]

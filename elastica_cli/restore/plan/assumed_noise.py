@@ -11,14 +11,10 @@ from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.settings import Settings
 
-# The least noise under a blur, as a share of the range.
-_FAINTEST_BLURRED = 5e-4
-# Values further apart than this share of the range are a drawing's colours, not rounding.
-_COARSEST_STEP = 0.02
-# A JPEG's error, as a share of its typical step.
-_JPEG_ERROR = 0.2
-# Where none was found, a level of this many times the token one says that there is noise.
-_TOLD = 2
+_FAINTEST_BLURRED = 5e-4  # Of the range: no kernel is exact enough to assume less noise.
+_COARSEST_STEP = 0.02  # Of the range: values further apart are a drawing's colours, not rounding.
+_JPEG_ERROR = 0.2  # Of a JPEG's typical step: its error.
+_TOLD = 2  # Times the token level: where none was found, a `sigma` this high says there is noise.
 
 
 def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
@@ -43,7 +39,7 @@ def assumed_noise(found: Diagnosis, settings: Settings) -> NoiseProfile | None:
 
 def _in_jpeg(step: float, noise: NoiseModel) -> NoiseModel:
     """In a noisy JPEG, what the compression got wrong is removed along with the noise."""
-    excess = min(_JPEG_ERROR * step / noise.sigma, 2) * noise.is_present
+    excess = min(_JPEG_ERROR * step / noise.sigma, 2) if noise.is_present else 0
     return noise.scaled(math.hypot(1, excess))
 
 

@@ -12,13 +12,13 @@ from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.diagnose.noise.profile import NoiseProfile
 from elastica_cli.settings import Settings
 
-# The copies, and the share of η that each hands on. Halving removes less of broad noise.
-_HALVINGS, _FINE_ETA, _BROAD_ETA = 3, 0.21, 0.3
-# A fainter picture, such as one of counts below a photon, does better from the local start.
-_MOST_FAINTNESS = 0.6
-# Factors on the tolerance: the least, and that for texture. The typical detail must rise through
-# the first range for that, and the mean stay below the second, as strong edges settle slowly.
-_LOOSER, _TEXTURE, _STRONG_EDGES = (1.4, 2.8), (0.3, 0.55), (1.3, 1.7)
+_HALVINGS = 3  # More copies gain nothing.
+_FINE_ETA = 0.21  # The share of η that each copy hands on.
+_BROAD_ETA = 0.3  # The same for broad noise, of which halving removes less.
+_MOST_FAINTNESS = 0.6  # A fainter picture, such as counts below a photon, prefers the local start.
+_LOOSER = (1.4, 2.8)  # Factors on the tolerance: the least, and that for texture.
+_TEXTURE = (0.3, 0.55)  # The typical detail over which the factor rises.
+_STRONG_EDGES = (1.3, 1.7)  # The mean detail over which it falls again, as edges settle slowly.
 
 
 def with_start(
@@ -39,8 +39,10 @@ def with_start(
 
 def pyramid_for(settings: Settings, noise: NoiseModel | None) -> tuple[float, ...]:
     """The factor on η for each copy."""
+    if settings.start != "pyramid":
+        return ()
     is_fine = noise is None or noise.is_fine_grained
-    return (_FINE_ETA if is_fine else _BROAD_ETA,) * _HALVINGS * (settings.start == "pyramid")
+    return (_FINE_ETA if is_fine else _BROAD_ETA,) * _HALVINGS
 
 
 def pyramid_tolerance(typical_detail: float, mean_detail: float) -> float:

@@ -18,11 +18,9 @@ from elastica_cli.restore.stages.refine import Tuning
 
 FITTED = Path(__file__).with_name("tunings.json")
 BLOTCHES = Path(__file__).with_name("blotches.json")
-# Faintness: from the first figure on even white noise leaves blotches, and from the second only
-# points of light are left to recover.
-_BLOTCHY, _DROWNED = 0.3, 1.4
-# White noise has little in its broad bands, and the solve has taken most of that.
-_WHITE_SHARE = 0.25
+_BLOTCHY = 0.3  # Faintness from which even white noise leaves blotches.
+_DROWNED = 1.4  # Faintness from which only points of light are left, which refining would erase.
+_WHITE_SHARE = 0.25  # Of the factors: the solve has taken most of white noise's broad bands.
 
 # For the uniform noise model. Saved presets rely on these, so they are never fitted again.
 # fmt: off

@@ -63,34 +63,38 @@ _LEAST_CHROMA = 1.8  # The chroma that does so for its colour.
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
     variance = noise.variance
-    detail = np.sqrt(np.clip(noise.activity[0] / variance, 0.5, _MOST_DETAIL**2))
+    detail = _detail(noise.activity[0], variance)
     if degradation.operator.is_pointwise:
         detail = np.minimum(detail, _MOST_OVER_QUARTILE * np.quantile(detail, 0.75))
-    colour_detail = colour_noise = channels = colour_correlation = 0.0
-    if len(noise.spectrum) > 1:
+    typical, power = np.log(detail).mean(), noise.spectrum @ SHARES
+    values = {
+        "constant": 1,
+        "typical_detail": typical,
+        "typical_detail_squared": min(typical, 2) ** 2,
+        "mean_detail": math.log(detail.mean()),
+        "flat_share": np.mean(detail < _FLAT),
+        "faintness": noise.faintness,
+        "correlation": math.log(variance / power[0]) / 2,
+        "broad_noise": math.log(noise.spectrum[0, :2].mean() / variance) / 2,
+        "blur": degradation.operator.spread,
+    }
+    if len(power) > 1:
         in_colour = noise.spectrum[1:, 1:4].mean()
-        colour_detail = math.log(
-            np.sqrt(
-                np.clip(noise.activity[1:].mean(axis=0) / in_colour, 0.5, _MOST_DETAIL**2)
-            ).mean()
-        )
         colour_noise = np.clip(math.log(in_colour / variance) / 2, -1.8, 0.5)
-        colour_correlation = math.log(in_colour / (noise.spectrum[1:] @ SHARES).mean()) / 2
-        channels = math.log(min(len(noise.spectrum), 32) / 3)
-    correlation = math.log(variance / (noise.spectrum[0] @ SHARES)) / 2
-    typical, mean = np.log(detail).mean(), math.log(detail.mean())
-    colour = (colour_detail, correlation, colour_noise, channels)
-    # Noise without colour is hard to tell from texture.
-    colourless = float(np.interp(colour_noise, (-1.8, -1.2), (1, 0)))
-    broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
-    rest = (
-        np.mean(detail < _FLAT),
-        noise.faintness,
-        colour_correlation,
-        broad,
-        min(typical, 2) ** 2,
-    )
-    return np.array([1, typical, mean, *colour, degradation.operator.spread, *rest, colourless])
+        values |= {
+            "colour_detail": math.log(_detail(noise.activity[1:].mean(axis=0), in_colour).mean()),
+            "colour_noise": colour_noise,
+            # Noise without colour is hard to tell from texture.
+            "colourless_noise": np.interp(colour_noise, (-1.8, -1.2), (1, 0)),
+            "colour_correlation": math.log(in_colour / power[1:].mean()) / 2,
+            "channels": math.log(min(len(power), 32) / 3),
+        }
+    return np.array([values.get(name, 0.0) for name in FEATURES])
+
+
+def _detail(activity: NDArray, variance: float) -> NDArray:
+    """Each block's deviation, over that of the noise."""
+    return np.sqrt(np.clip(activity / variance, 0.5, _MOST_DETAIL**2))
 
 
 def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degradation) -> Choice:

@@ -1,7 +1,8 @@
 """A filter for the broad noise that the minimiser leaves. This is not in the paper.
 
 The regulariser looks only at neighbours, so it takes a wide, faint blotch for shading. Smaller
-copies of the minimiser show such blotches as fine noise, and are Wiener filtered.
+copies of the minimiser show such blotches as fine noise, and are Wiener filtered, as in the
+multiscale scheme of Burger and Harmeling (2011).
 """
 
 from __future__ import annotations
@@ -27,7 +28,9 @@ class FilterBlotches(Stage):
     noise: NoiseModel
     factors: NDArray
     # Three halvings. Of a block of the smallest copy, which is 64 pixels wide, the middle counts.
-    reach, alignment, routines = 28, 8, ("cosines",)
+    reach = 28
+    alignment = 8
+    routines = ("cosines",)
 
     def apply(self, piece: Piece) -> None:
         scene, spectrum = piece.scene, self.noise.spectrum
@@ -43,9 +46,8 @@ def _correction(planes: NDArray, density: NDArray, factors: NDArray, workers: Wo
     """What filtering adds to a copy that was just halved. `density` is that before the halving."""
     half = density.shape[1] // 4
     density = density[:, np.r_[:half, -half:0], : half + 1] / 4
-    covariances = factors[0, np.minimum(np.arange(len(planes)), 1), None, None] * block_covariances(
-        density
-    )
+    by_axis = factors[0, np.minimum(np.arange(len(planes)), 1), None, None]
+    covariances = by_axis * block_covariances(density)
     filtered = planes
     if len(factors) > 1:
         coarser = _correction(halved(planes), density, factors[1:], workers)

@@ -1,7 +1,8 @@
 """The check that what was removed looks like the noise that was found.
 
 Noise has a known power in every small window. Where far more was removed, the picture had something
-there that the plan did not know of, such as a lamp that no sampled block showed.
+there that the plan did not know of, such as a lamp that no sampled block showed. This is the
+multiresolution criterion on residuals (Davies and Kovac, 2001), at two scales.
 """
 
 from __future__ import annotations
@@ -19,13 +20,10 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 # The mean square of n independent normal samples stays below 1 + 2√(x/n) + 2x/n (Laurent and
 # Massart, 2000). With this x, nine of them exceed it once in ten million windows.
 _RARITY = 10.8
-# A sensor's warm pixels develop into specks of one colour, so such a speck counts for less.
-_LONE_CHANNEL = 0.2
-# Where the field falls below this share of its mean, what is removed is too little to matter.
-_QUIET = 0.3
-# Broad, faint things show in the means of cells of this side.
-_CELL = 4
-_BAND = 24 * _CELL
+_LONE_CHANNEL = 0.2  # The weight of a speck of one colour, into which warm pixels develop.
+_QUIET = 0.3  # Of the field's mean: below it, what is removed is too little to matter.
+_CELL = 4  # Pixels a side: broad, faint things show in the means of such cells.
+_BAND = 24 * _CELL  # Rows that stay in cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +36,19 @@ class Safeguard(Stage):
     spares: bool
     # For each channel, the value from which a sample is clipped, and need not be explained.
     ceiling: NDArray | None = None
-    reach, alignment = 2 * _CELL, _CELL
+    reach = 2 * _CELL
+    alignment = _CELL
 
     def apply(self, piece: Piece) -> None:
         explained, height = piece.problem.operator.apply(piece.scene), piece.samples.shape[1]
         limits = _most_power(self.noise, 1), _most_power(self.noise, _CELL)
         suspect, changes = np.zeros(piece.samples.shape[1:], bool), []
-        # A band at a time stays in cache, and most bands have nothing to spare.
         for top in range(0, height, _BAND):
             first = max(top - self.reach, 0)
             rows = slice(first, top + _BAND + self.reach)
             own = slice(top - first, top - first + _BAND)
             removed = piece.samples[:, rows] - explained[:, rows]
-            fine, broad = _suspicions(self._relative(piece, rows, removed), *limits)
+            fine, broad = _excesses(self._relative(piece, rows, removed), *limits)
             if fine is None and broad is None:
                 continue
             fine, broad = (
@@ -75,9 +73,8 @@ class Safeguard(Stage):
             removed *= ~piece.problem.operator.framed(piece.lit)[rows]
         if self.ceiling is not None:
             removed *= samples < self.ceiling[:, None, None]
-        relative = removed * (1 / (self.allowance * levels.scales[:, None, None])).astype(
-            removed.dtype
-        )
+        scales = self.allowance * levels.scales[:, None, None]
+        relative = removed * (1 / scales).astype(removed.dtype)
         if levels.field is not None:
             down, along = piece.positions()
             field = levels.by_place(down[rows], along)
@@ -121,14 +118,14 @@ def _most_power(noise: NoiseModel, side: int) -> float:
     return variance * (1 + 2 * np.sqrt(_RARITY / independent) + 2 * _RARITY / independent)
 
 
-def _suspicions(relative: NDArray, *limits: float) -> tuple[NDArray | None, NDArray | None]:
+def _excesses(relative: NDArray, *limits: float) -> tuple[NDArray | None, NDArray | None]:
     """By the pixels, and by the cells."""
-    if (broad := _suspicion(halved(halved(relative)), limits[1])) is not None:
+    if (broad := _excess(halved(halved(relative)), limits[1])) is not None:
         broad = enlarged(broad, relative.shape[1:])
-    return _suspicion(relative, limits[0], _LONE_CHANNEL), broad
+    return _excess(relative, limits[0], _LONE_CHANNEL), broad
 
 
-def _suspicion(relative: NDArray, most: float, lone_weight: float = 1.0) -> NDArray | None:
+def _excess(relative: NDArray, most: float, lone_weight: float = 1.0) -> NDArray | None:
     """1×H×W: 0 up to that power, and 1 from twice as much. None if 0 throughout."""
     power, limit = _window_sums(np.square(relative)), 9 * float(most)
     if power.max() <= limit:

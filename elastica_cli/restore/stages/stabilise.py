@@ -1,5 +1,5 @@
-"""The transform that gives noise one level in every channel and at every tone, its inverse, and the
-weights for what a transform cannot even out."""
+"""The variance-stabilising transform (Anscombe, 1948) for any noise level function, its unbiased
+inverse (Mäkitalo and Foi, 2011), and weights for what a transform cannot stabilise."""
 
 from __future__ import annotations
 
@@ -17,11 +17,9 @@ from elastica_cli.restore.stages.stage import Piece, Stage
 # The deviation that the transform allows for changes by at most this share over one deviation. So
 # it is nearly straight within the noise, even below one photon, and its bias can be predicted.
 _STEEPEST = 0.35
-# Where the noise is quadratic in the weights and total variation linear, the elastica lies between.
-DENOISING_POWER = 1.5
-# A ratio of 31, within which the solver lets one curvature stand for all under a blur.
-_WEIGHT_RANGE = (1 / 8, 3.9)
-_CLIPPED_POINTS = 6
+DENOISING_POWER = 1.5  # Of the noise, in a weight: between a quadratic's 2 and total variation's 1.
+_WEIGHT_RANGE = (1 / 8, 3.9)  # A ratio of 31, in which one curvature stands for all under a blur.
+_CLIPPED_POINTS = 6  # At each end of the inverse, enough for its one bend.
 
 
 @dataclass(frozen=True, eq=False)

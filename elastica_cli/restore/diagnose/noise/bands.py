@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.metric import opponent_axes
 
-SIDE = 16
-_DOWN, _ALONG = np.divmod(np.arange(SIDE * SIDE), SIDE)
-_RADIUS = np.hypot(_DOWN, _ALONG)
+SIDE = 16  # Pixels of a block, as the network was trained.
+_RADIUS = np.hypot(*np.indices((SIDE, SIDE))).ravel()
 # Each cosine's ring, from 0 (coarsest) on. The constant is in none.
 _BAND = np.digitize(_RADIUS, [0.5, 1.5, 3, 5, 7.4, 10.4, 14]) - 1
 BANDS = 7
@@ -21,7 +20,7 @@ SHARES = _MEMBERS.sum(axis=0) / _MEMBERS.sum()
 
 
 def cosine_transform(blocks: NDArray) -> NDArray:
-    """Orthonormal, over the last two axes, so white noise has its variance in each coefficient."""
+    """The orthonormal DCT-II of the last two axes, which keeps the variance of white noise."""
     cosines = opponent_axes(blocks.shape[-1]).astype(blocks.dtype)
     along = (blocks.reshape(-1, len(cosines)) @ cosines.T).reshape(blocks.shape)
     return cosines @ along

@@ -1,12 +1,11 @@
-"""What becomes of Gaussian noise that is cut off at black or white."""
+"""What becomes of Gaussian noise that is cut off at black or white (after Foi, 2009)."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-# Noise counts as cut off at an extreme that this share of the samples has.
-_CLIPPED_SHARE = 1e-3
+_CLIPPED_SHARE = 1e-3  # Of the samples: so many reach an extreme only if it cuts them off.
 # A quadrature for expectations under a standard normal distribution.
 _NODES = np.linspace(-4, 4, 81)
 _DENSITY = np.exp(-(_NODES**2) / 2)

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 from elastica_cli.model.metric import opponent_axes
 from elastica_cli.restore.diagnose.noise.bands import BAND_AVERAGES, SIDE
 
-# A ratio of powers below this counts as nothing.
-_TINY = 1e-7
-_BLOCK = (0, 1)
-# Noise below this share of the scene's own detail counts as none.
-_NEGLIGIBLE = 0.06
+_TINY = 1e-7  # A ratio of powers that float32 cannot tell from nothing.
+_BLOCK = (0, 1)  # The axes within a block, once the blocks are put last.
+_NEGLIGIBLE = 0.06  # Of the scene's own detail: less noise cannot be seen.
 
 
 class Features(NamedTuple):
@@ -79,9 +77,8 @@ def tone_scale(means: NDArray) -> NDArray:
 def _cosines(blocks: NDArray) -> NDArray:
     side = len(blocks)
     basis = opponent_axes(side).astype(np.float32)
-    return (basis @ (basis @ blocks.reshape(side, -1)).reshape(side, side, -1)).reshape(
-        blocks.shape
-    )
+    down = (basis @ blocks.reshape(side, -1)).reshape(side, side, -1)
+    return (basis @ down).reshape(blocks.shape)
 
 
 def _bands(power: NDArray) -> NDArray:

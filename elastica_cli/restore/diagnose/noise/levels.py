@@ -1,4 +1,4 @@
-"""The noise's deviation as a product: of the channel, the tone, and the place in the frame."""
+"""The noise level function: a product of factors for the channel, the tone and the place."""
 
 from __future__ import annotations
 
@@ -12,17 +12,23 @@ from elastica_cli.restore.diagnose.noise.network import hats
 from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.survey import Survey
 
-_TONE_KNOTS, _CURVE_POINTS = 12, 25
-# Each way. Noise that lies in one part has an outline, which needs a finer grid.
-_PLACE_KNOTS, _PART_KNOTS = 7, 15
-# A factor is dropped if its logarithm varies by less than the first figure, which the network's own
-# scatter explains, and is kept whole above the second.
-_CHANNEL_DOUBT, _TONE_DOUBT, _PLACE_DOUBT = (0.06, 0.12), (0.07, 0.14), (0.13, 0.25)
-# The prices of a bend in the curve, of a step in the field, and of the field itself.
-_BEND_PRICE, _STEP_PRICE, _FIELD_PRICE = 2e-3, 1e-3, 2e-3
-_ROBUST_ROUNDS, _ROBUST_SCALE = 3, 0.25
-# To pass for photon noise, the variance must follow a rising line this closely.
-_PHOTON_SCATTER, _PHOTON_GROWTH = 0.1, 1.5
+_TONE_KNOTS = 12  # Of the fitted curve; more would follow the network's scatter.
+_CURVE_POINTS = 25  # At which it is stored; each costs the transform time.
+_PLACE_KNOTS = 7  # Each way, as noise changes slowly over a frame.
+_PART_KNOTS = 15  # Each way, for the outline of noise that lies in one part.
+# Deviations of a factor's logarithm, from the network's own scatter to where it is kept whole.
+_CHANNEL_DOUBT = (0.06, 0.12)
+_TONE_DOUBT = (0.07, 0.14)
+_PLACE_DOUBT = (0.13, 0.25)
+# Tikhonov weights, against the mean squared error in the logarithm.
+_BEND_PRICE = 2e-3  # Keeps the curve smooth.
+_STEP_PRICE = 1e-3  # Keeps the field smooth.
+_FIELD_PRICE = 2e-3  # Leaves to the curve what either could explain.
+_ROBUST_ROUNDS = 3  # Of reweighting, by which the fit has settled.
+_ROBUST_SCALE = 0.25  # In the logarithm: a block that is this far off counts half.
+_PHOTON_SCATTER = 0.1  # In the logarithm: photon noise follows a line this closely.
+_PHOTON_GROWTH = 1.5  # And its variance grows by this factor from dark to bright.
+_PHOTON_WHITE = 0.35  # And the logarithm of its spectrum has less than this deviation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +68,9 @@ class Levels:
         return np.exp(rows @ self.field.astype("f") @ columns.T)
 
     def at_places(self, places: NDArray) -> NDArray:
-        return (
-            np.exp(_place_basis(places, len(self.field)) @ self.field.ravel())
-            if self.field is not None
-            else np.ones(len(places))
-        )
-
-    def of_blocks(self, survey: Survey) -> NDArray:
-        return self.by_tone(survey.blocks.mean(axis=(2, 3))) * self.at_places(survey.places)
+        if self.field is None:
+            return np.ones(len(places))
+        return np.exp(_place_basis(places, len(self.field)) @ self.field.ravel())
 
     def scaled(self, factor: float) -> Levels:
         return replace(self, scales=self.scales * factor)
@@ -113,7 +114,8 @@ def fit_levels(
     levels = Levels(np.exp(level + offsets), np.zeros(1), np.ones(1), grid)
 
     variances = np.exp(2 * (by_tone - level))
-    if kind == "poisson" or (beliefs[1] and _is_white(readings)):
+    is_white = np.std(np.log(readings.sample_spectrum.mean(axis=0)[1:])) < _PHOTON_WHITE
+    if kind == "poisson" or (beliefs[1] and is_white):
         gain, zero = _fit_line(tones, variances, weights, _PHOTON_GROWTH if flat else 1.01)
         line = np.maximum(gain * (tones - zero), 1e-12)
         scatter = np.average(np.abs(np.log(line) / 2 - bases[1] @ curve), weights=weights)
@@ -161,10 +163,6 @@ def _with_read_noise(photons: Levels, darkest_tone: float, lowest_sample: float)
     return replace(photons, curve=np.maximum(photons.curve, floor))
 
 
-def _is_white(readings: Readings) -> bool:
-    return bool(np.std(np.log(readings.sample_spectrum.mean(axis=0)[1:])) < 0.35)
-
-
 def _place_basis(places: NDArray, knots: int) -> NDArray:
     down, along = (hats(places[:, axis], knots) for axis in (0, 1))
     return (down[:, :, None] * along[:, None, :]).reshape(len(places), -1)
@@ -173,7 +171,8 @@ def _place_basis(places: NDArray, knots: int) -> NDArray:
 def _regress(
     bases: list[NDArray], used: NDArray, logs: NDArray, confidence: NDArray
 ) -> tuple[list[NDArray], NDArray]:
-    """Smooth coefficients for each basis, and the weights of the blocks that agree with them."""
+    """Coefficients for each basis, and the blocks' weights, by iteratively reweighted least squares
+    with Cauchy weights (Holland and Welsch, 1977)."""
     ends = np.cumsum([basis.shape[1] for basis in bases])
     knots = _PLACE_KNOTS
     step, bend = np.diff(np.eye(knots), axis=0), np.diff(np.eye(_TONE_KNOTS), 2, axis=0)
@@ -194,7 +193,7 @@ def _regress(
 def _fit_line(
     tones: NDArray, variances: NDArray, weights: NDArray, least_growth: float
 ) -> tuple[float, float]:
-    """variance = gain·(tone − zero), by relative error, and above 0 at every tone.
+    """The Poisson-Gaussian model (Foi et al., 2008), variance = gain·(tone − zero), above 0.
 
     If it grows by less than that factor from dark to bright, it is taken to start from black.
     """
@@ -207,6 +206,4 @@ def _fit_line(
     if slope > (least_growth - 1) * darkest:
         return slope / span, lowest - max(darkest, 0) / slope * span
     zero = min(0.0, lowest - 1e-3 * span)
-    return float(
-        np.average(variances, weights=weights) / np.average(tones - zero, weights=weights)
-    ), zero
+    return float(weights @ variances / (weights @ (tones - zero))), zero

@@ -18,16 +18,11 @@ from elastica_cli.restore.diagnose.noise.readings import Readings
 from elastica_cli.restore.diagnose.noise.repeats import repeated_blocks, repeated_spectrum
 from elastica_cli.restore.diagnose.survey import Survey
 
-# The noise that a picture without any is taken to have, as a share of its span.
-_FAINTEST = 1e-4
-# A spectrum whose logarithm varies by less than this is white.
-_WHITE = 0.17
-# A block with no more steps than these shows a dot or two on a blank, and no noise.
-_LONE_DOT_STEPS = 4
-# Places with less than this share of the mean deviation have next to none of the noise.
-_QUIET = 0.4
-# Colours are turned if their detail lies further from grey than this cosine.
-_GREY_ENOUGH = 0.9
+_FAINTEST = 1e-4  # Of the span: the token noise of a picture that has none.
+_WHITE = 0.17  # The deviation of a white spectrum's logarithm, as the network reads it.
+_LONE_DOT_STEPS = 4  # In a block: so few show a dot or two on a blank, and no noise.
+_QUIET = 0.4  # Of the mean deviation: a place with less has next to none of the noise.
+_GREY_ENOUGH = 0.9  # A cosine: detail whose colour is this near grey gains nothing by a turn.
 
 
 @dataclass(frozen=True)
@@ -70,25 +65,21 @@ def _model(
 ) -> NoiseModel:
     varies = readings.confidence > 0
     is_blank = np.count_nonzero(np.diff(survey.blocks), axis=(2, 3)).max() <= _LONE_DOT_STEPS
-    if (
-        is_blank
-        or not varies.any()
-        or not (presence := 1.0 if form.is_certain else readings.presence)
-    ):
+    presence = 1.0 if form.is_certain else readings.presence
+    if is_blank or not varies.any() or not presence:
         return _without_noise(channels, ends, survey.blocks[:, varies.any(axis=0)])
     # Even noise that was cut off is weaker near black and white, but follows no curve.
     kind = "gaussian" if form.kind == "auto" and readings.clipped.min() > 0 else form.kind
     if readings.is_partial and kind != "poisson" and not form.is_uniform:
         levels = levels_of_part(survey, readings)
     else:
-        levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform).scaled(
-            presence
-        )
-    deviations = np.broadcast_to(levels.of_blocks(survey), varies.shape)
+        levels = fit_levels(survey, readings, kind, ends.max(), flat=form.is_uniform)
+        levels = levels.scaled(presence)
+    tones, field = survey.blocks.mean(axis=(2, 3), dtype=float), levels.at_places(survey.places)
+    deviations = levels.by_tone(tones) * field
     sigma = math.sqrt(np.mean(deviations[varies] ** 2))
 
     spectrum, cuts = repeated_spectrum(_spectrum(readings), survey.repeats), None
-    tones = survey.blocks.mean(axis=(2, 3), dtype=float)
     is_even = not (levels.follows_tone or levels.field is not None or form.is_uniform)
     if is_even and readings.clipped.mean() > 0:
         cuts = cuts_in(survey.blocks, ends)
@@ -116,7 +107,7 @@ def _model(
         contrast=float(shapes.sum(axis=0).std()) / math.sqrt(len(shapes)),
         span=_span(survey.blocks, ends),
         cuts=cuts,
-        typical_field=math.sqrt(np.mean(levels.at_places(survey.places) ** 2)),
+        typical_field=math.sqrt(np.mean(field**2)),
         rotation=rotation,
     )
 
@@ -167,7 +158,7 @@ def _activity(blocks: NDArray) -> NDArray:
 
 
 def _towards_grey(detail: NDArray) -> NDArray | None:
-    """The reflection that takes the colour of the strongest detail to grey, unless it is near."""
+    """The Householder reflection of the detail's principal colour to grey, unless it is near."""
     detail = detail.reshape(len(detail), -1).astype(float)
     direction, grey = np.linalg.eigh(detail @ detail.T)[1][:, -1], opponent_axes(len(detail))[0]
     if abs(cosine := direction @ grey) > _GREY_ENOUGH:

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from elastica_cli.restore.diagnose.noise.bands import FREQUENCIES, SHARES
 from elastica_cli.restore.diagnose.noise.levels import Levels
 
-# The most power at middling scales, over that of a sample.
-_FINE_GRAINED = 1.35
+_FINE_GRAINED = 1.35  # The most power at middling scales, over that of a sample.
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """`spectrum`, `activity` and `contrast` are those of the picture with its noise evened out."""
+    """`spectrum`, `activity` and `contrast` are those of the variance-stabilised picture."""
 
     # In the order of their likeness. Where all are equal, the arrays describe the first alone.
     channels: tuple[int, ...]
@@ -37,7 +36,7 @@ class NoiseModel:
     cuts: NDArray | None = None
     # The root mean square of the factor by which the level varies over the frame.
     typical_field: float = 1.0
-    # Takes the colour of the strongest detail to grey, where evening out has moved it away.
+    # Takes the colour of the strongest detail to grey, where stabilising has moved it away.
     rotation: NDArray | None = None
 
     def scaled(self, factor: float) -> NoiseModel:

@@ -1,8 +1,8 @@
 """The trained network that reads the noise of one channel from a set of its blocks.
 
-Each block first judges its own noise, and how sure it is. Twice it then hears what the sure ones
-say: of all blocks, of those of its tone, and of those near it. `scripts/train_noise.py` runs this
-very function on PyTorch's tensors, which is why it takes the array library as `xp`.
+It pools as Deep Sets do (Zaheer et al., 2017). Each block judges its noise, and how sure it is, and
+twice hears the sure ones: all, those of its tone, and those near it. `scripts/train_noise.py` runs
+this very function on PyTorch's tensors, which is why it takes the array library as `xp`.
 """
 
 from __future__ import annotations
@@ -18,8 +18,12 @@ from numpy.typing import NDArray
 from elastica_cli.restore.diagnose.noise.bands import BANDS
 
 PARAMETERS = Path(__file__).with_name("network.npz")
-STAGES, WIDTH, MESSAGE = 3, 80, 12
-_TONE_KNOTS, _PLACE_KNOTS = 7, 4
+# The shipped parameters were trained with these.
+STAGES = 3  # Times that each block judges.
+WIDTH = 80  # Numbers in a block's state.
+MESSAGE = 12  # Numbers that it tells the others, beside its level.
+_TONE_KNOTS = 7  # Groups of blocks by tone.
+_PLACE_KNOTS = 4  # Groups by place, each way.
 
 
 class Outputs(NamedTuple):

@@ -11,14 +11,14 @@ from elastica_cli.restore.diagnose.noise.features import describe_blocks, neglig
 from elastica_cli.restore.diagnose.noise.network import read_noise, shipped_parameters
 from elastica_cli.restore.diagnose.survey import Survey
 
-# In multiples of the negligible level. Noise becomes possible between the first two figures, and is
-# then believed to a third. The rest is earned between the next two, once four of the network's own
-# errors are taken off. Between the last, it becomes too plain to be doubted.
-_POSSIBLE, _LIKELY, _PLAIN = np.log([[1.4, 1.7], [1.7, 2.5], [8.0, 14.0]])
-_CAUTION = 4
-# Noise fills a picture if no more than this share of the blocks has less. In a part only, it counts
-# if the second share is plain, with errors below the last figure.
-_QUIET_SHARE, _LEAST_PART, _SURE = 0.3, 0.03, 0.3
+# Ranges of the noise, in multiples of the negligible level.
+_POSSIBLE = np.log([1.4, 1.7])  # Over this it comes to be believed to a third.
+_LIKELY = np.log([1.7, 2.5])  # Over this it earns the rest, once the doubt is taken off.
+_PLAIN = np.log([8.0, 14.0])  # Over this the doubt ends.
+_CAUTION = 4  # That doubt, in the network's own errors.
+_QUIET_SHARE = 0.3  # Of the blocks: noise fills a picture if no more than these have less.
+_LEAST_PART = 0.03  # Of the blocks: noise in a part counts if these have it plainly.
+_SURE = 0.3  # In the logarithm: the most error of such a block.
 
 
 @dataclass(frozen=True, eq=False)

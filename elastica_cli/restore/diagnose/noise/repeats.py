@@ -17,10 +17,8 @@ from elastica_cli.restore.diagnose.noise.bands import (
     cosine_transform,
 )
 
-# Pixels per sample. A smaller enlargement hardly changes the noise.
-_LEAST_REPEATS = 1.2
-# Pixels per sample. Larger squares are meant to be seen, as in a heat map.
-_MOST_REPEATS = 4
+_LEAST_REPEATS = 1.2  # Pixels per sample: fewer hardly change the noise.
+_MOST_REPEATS = 4  # Pixels per sample: larger squares are meant to be seen, as in a heat map.
 # Samples of each line to compare. The first look shows of most pictures that their lines differ.
 _LOOKS = (32, 1024)
 
