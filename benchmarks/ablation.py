@@ -15,9 +15,10 @@ from unittest.mock import patch
 import numpy as np
 import quality
 
-from elastica_cli.restore.diagnose import diagnosis
-from elastica_cli.restore.diagnose.noise import levels, measure, readings
-from elastica_cli.restore.plan import assumed_noise, group_rules, tunings, weights
+from elastica_cli.restore.diagnose import diagnosis, outliers
+from elastica_cli.restore.diagnose.noise import levels, measure, readings, repeats
+from elastica_cli.restore.plan import assumed_noise, tunings, weights
+from elastica_cli.restore.plan.rules import picture
 
 
 def setting(module: object, **constants: object) -> Callable[[], AbstractContextManager]:
@@ -26,7 +27,7 @@ def setting(module: object, **constants: object) -> Callable[[], AbstractContext
 
 RULES = {
     "order by likeness": setting(diagnosis, order_by_likeness=lambda b: list(range(len(b)))),
-    "groups of channels": setting(measure, related_runs=lambda b, _: [slice(0, len(b))]),
+    "groups of channels": setting(measure, coupled_runs=lambda b, *_: [slice(0, len(b))]),
     "turn towards grey": setting(measure, _GREY_ENOUGH=-1),
     "clipped noise": setting(measure, cuts_in=lambda *_: None),
     "lone dots": setting(measure, _LONE_DOT_STEPS=-1),
@@ -36,18 +37,20 @@ RULES = {
     "level by tone": setting(levels, _TONE_DOUBT=(98, 99)),
     "level by place": setting(levels, _PLACE_DOUBT=(98, 99)),
     "photon line": setting(levels, _PHOTON_SCATTER=0),
+    "read noise": setting(levels, _with_read_noise=lambda photons, *_: photons),
+    "repeated pixels": setting(repeats, _MOST_REPEATS=0),
+    "dead pixels": setting(outliers, _FEWEST_DEAD=np.inf),
     "JPEG's error": setting(assumed_noise, _JPEG_ERROR=0),
     "rounding under a blur": setting(assumed_noise, _COARSEST_STEP=0),
     "cap on stars": setting(weights, _MOST_OVER_QUARTILE=1e9),
-    "looser in texture": setting(weights, _LOOSER_IN_TEXTURE=((0, 1), (1, 1))),
     "pyramid": lambda: patch.multiple(quality, ours=partial(quality.ours, start="local")),
     "no ripples": setting(weights, _without_ripples=lambda logarithms, *_: logarithms),
-    "blotch filter": setting(group_rules, blotch_factors=lambda _: None),
+    "blotch filter": setting(picture, blotch_factors=lambda _: None),
     "blotches in white noise": setting(tunings, _BLOTCHY=9),
     "drowned": setting(tunings, _DROWNED=9),
     "noise in one part": setting(readings, _LEAST_PART=1),
     "weights for the noisy part": setting(measure, _QUIET=0),
-    "safeguard": setting(group_rules, is_safeguarded=lambda _: False),
+    "safeguard": setting(picture, is_safeguarded=lambda _: False),
 }
 
 

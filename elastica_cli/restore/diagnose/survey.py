@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from elastica_cli.image.source import Channels, Source
 from elastica_cli.model.samples import to_fractions
 from elastica_cli.restore.diagnose.noise.bands import SIDE
+from elastica_cli.restore.diagnose.noise.repeats import without_repeats
 
 # Blocks over all channels, which bounds the time; and places, however many channels there are.
 _MOST_BLOCKS = 2100
@@ -33,6 +34,8 @@ class Survey:
     places: NDArray
     # How many times the blocks cover the picture.
     coverage: float = 1.0
+    # How many pixels repeat each sample, down and along. The blocks hold each sample once.
+    repeats: tuple[float, ...] = (1.0, 1.0)
 
     @classmethod
     def of(cls, source: Source, offsets: Sequence[NDArray] = ()) -> Survey:
@@ -44,6 +47,7 @@ class Survey:
             lines = [np.flatnonzero(known.any(axis=(0, axis))) for axis in (2, 1)]
         if min(map(len, lines)) < SIDE:
             return _folded(planes, source.usable)
+        lines, repeats = without_repeats(planes, lines)
         rows, columns = _corners(lines, len(planes))
         down, along = (sliding_window_view(each, SIDE) for each in lines)
         at = (down[rows][None, :, :, None], along[columns][None, :, None, :])
@@ -57,8 +61,8 @@ class Survey:
         blocks = to_fractions(planes[channels, *at][:, whole], source.precision)
         for shifts, index in zip(offsets, at, strict=False):
             blocks -= shifts[channels, index][:, whole]
-        coverage = whole.sum() * SIDE**2 / math.prod(source.shape)
-        return cls(blocks, (places[whole] + 0.5) / source.shape, coverage)
+        coverage = whole.sum() * SIDE**2 * math.prod(repeats) / math.prod(source.shape)
+        return cls(blocks, (places[whole] + 0.5) / source.shape, coverage, repeats)
 
     @classmethod
     def pooled(cls, surveys: Sequence[Survey]) -> Survey:
@@ -66,14 +70,14 @@ class Survey:
         blocks = np.concatenate([survey.blocks for survey in surveys], axis=1)
         places = np.concatenate([survey.places for survey in surveys])
         chosen = np.random.default_rng(0).permutation(len(places))[: 2 * len(surveys[0].places)]
-        return cls(blocks[:, chosen], places[chosen])
+        return cls(blocks[:, chosen], places[chosen], repeats=surveys[0].repeats)
 
     def channels(self, chosen: Channels) -> Survey:
         return replace(self, blocks=self.blocks[chosen])
 
     def is_mosaic(self) -> bool:
         """Whether a grey image has the 2×2 pattern of an undeveloped colour sensor."""
-        if len(self.blocks) > 1 or not len(self.places):
+        if len(self.blocks) > 1 or not len(self.places) or max(self.repeats) > 1:
             return False
         blocks = self.blocks[0] - self.blocks[0].mean(axis=(1, 2), keepdims=True)
         taper = np.hanning(SIDE + 2)[1:-1]

@@ -43,55 +43,58 @@ FEATURES = (
 FITTED = ("alpha", "beta", "eta", "chroma")
 _LOWEST = np.log([0.01, 0.02, 1e-6, 1.0])
 _HIGHEST = np.log([50.0, 1.5, 6.0, 6.0])
-# A block is flat if it varies by less than this times the noise.
-_FLAT = 1.2
-# Over the noise, and over the upper quartile: a few stars must not speak for the whole picture.
-_MOST_DETAIL, _MOST_OVER_QUARTILE = 100, 4
-# The rms change at which to stop, per unit of noise. A smooth image can come closer to the truth
+_FLAT = 1.2  # Noise deviations: a block that varies by less shows only noise.
+_MOST_DETAIL = 100  # Noise deviations: more says nothing new.
+_MOST_OVER_QUARTILE = 4  # Times the upper quartile: a few stars must not speak for the sky.
+# The rms change at which to stop, in noise deviations. A smooth image can come closer to the truth
 # than a textured one, so the solver's own error must be smaller there.
-_SMOOTH_TOL, _TEXTURED_TOL, _TOL_GROWTH = 0.003, 0.008, 0.9
-# Where the detail stands well above the noise, the last steps of denoising gain nothing.
-_LOOSER_IN_TEXTURE = (0.3, 0.55), (1, 1.5)
-# From a close start, what steps of this many times the usual tolerance add can no longer be seen.
-_CLOSE_START_TOLERANCE = 5
-# The same holds for a guide of `--refine`, unless the picture is so faint that much of it is kept.
-_GUIDE_TOLERANCE, _FAINT = 2.5, 1.0
-# In deblurring, a block is smooth below this times the noise, and this share of them makes a sky.
-_SMOOTH, _SKY_SHARE = 2.5, 0.3
-_LEAST_HOLD, _LEAST_CHROMA = 0.35, 1.8
+_SMOOTH_TOL = 0.003
+_TEXTURED_TOL = 0.012
+_TOL_GROWTH = 1.5  # The power of the typical detail that leads from one to the other.
+_WARM_START_TOLERANCE = 5  # Times the usual: from a warm start, smaller steps cannot be seen.
+_GUIDE_TOLERANCE = 2.5  # Times the usual: `--refine` takes the result only as a guide.
+_FAINT = 1.0  # Faintness from which `--refine` keeps much of its guide.
+_SMOOTH = 2.5  # Noise deviations: a block that varies by less would show ripples.
+_SKY_SHARE = 0.3  # Of the blocks: so many smooth ones make a sky.
+_LEAST_HOLD = 0.35  # The regulariser's pull over the noise's, which keeps a sky smooth.
+_LEAST_CHROMA = 1.8  # The chroma that does so for its colour.
 
 
 def features(noise: NoiseModel, degradation: Degradation) -> NDArray:
     """What `FEATURES` names: logarithms of ratios, but for the constant and the share."""
     variance = noise.variance
-    detail = np.sqrt(np.clip(noise.activity[0] / variance, 0.5, _MOST_DETAIL**2))
+    detail = _detail(noise.activity[0], variance)
     if degradation.operator.is_pointwise:
         detail = np.minimum(detail, _MOST_OVER_QUARTILE * np.quantile(detail, 0.75))
-    colour_detail = colour_noise = channels = colour_correlation = 0.0
-    if len(noise.spectrum) > 1:
+    typical, power = np.log(detail).mean(), noise.spectrum @ SHARES
+    values = {
+        "constant": 1,
+        "typical_detail": typical,
+        "typical_detail_squared": min(typical, 2) ** 2,
+        "mean_detail": math.log(detail.mean()),
+        "flat_share": np.mean(detail < _FLAT),
+        "faintness": noise.faintness,
+        "correlation": math.log(variance / power[0]) / 2,
+        "broad_noise": math.log(noise.spectrum[0, :2].mean() / variance) / 2,
+        "blur": degradation.operator.log_width,
+    }
+    if len(power) > 1:
         in_colour = noise.spectrum[1:, 1:4].mean()
-        colour_detail = math.log(
-            np.sqrt(
-                np.clip(noise.activity[1:].mean(axis=0) / in_colour, 0.5, _MOST_DETAIL**2)
-            ).mean()
-        )
         colour_noise = np.clip(math.log(in_colour / variance) / 2, -1.8, 0.5)
-        colour_correlation = math.log(in_colour / (noise.spectrum[1:] @ SHARES).mean()) / 2
-        channels = math.log(min(len(noise.spectrum), 32) / 3)
-    correlation = math.log(variance / (noise.spectrum[0] @ SHARES)) / 2
-    typical, mean = np.log(detail).mean(), math.log(detail.mean())
-    colour = (colour_detail, correlation, colour_noise, channels)
-    # Noise without colour is hard to tell from texture.
-    colourless = float(np.interp(colour_noise, (-1.8, -1.2), (1, 0)))
-    broad = math.log(noise.spectrum[0, :2].mean() / variance) / 2
-    rest = (
-        np.mean(detail < _FLAT),
-        noise.faintness,
-        colour_correlation,
-        broad,
-        min(typical, 2) ** 2,
-    )
-    return np.array([1, typical, mean, *colour, degradation.operator.log_width, *rest, colourless])
+        values |= {
+            "colour_detail": math.log(_detail(noise.activity[1:].mean(axis=0), in_colour).mean()),
+            "colour_noise": colour_noise,
+            # Noise without colour is hard to tell from texture.
+            "colourless_noise": np.interp(colour_noise, (-1.8, -1.2), (1, 0)),
+            "colour_correlation": math.log(in_colour / power[1:].mean()) / 2,
+            "channels": math.log(min(len(power), 32) / 3),
+        }
+    return np.array([values.get(name, 0.0) for name in FEATURES])
+
+
+def _detail(activity: NDArray, variance: float) -> NDArray:
+    """Each block's deviation, over that of the noise."""
+    return np.sqrt(np.clip(activity / variance, 0.5, _MOST_DETAIL**2))
 
 
 def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degradation) -> Choice:
@@ -100,8 +103,6 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     values = features(noise, degradation)
     typical = values[FEATURES.index("typical_detail")]
     tolerance = np.clip(_SMOOTH_TOL * math.exp(_TOL_GROWTH * typical), _SMOOTH_TOL, _TEXTURED_TOL)
-    if degradation.operator.is_pointwise:
-        tolerance *= np.interp(typical, *_LOOSER_IN_TEXTURE)
     tolerance *= math.sqrt(noise.variance * len(noise.spectrum) / channels)
     logarithms = bounded(coefficients @ values)
     if degradation.operator.log_width > 0 and "alpha" in REGULARISERS[name].parameters:
@@ -115,11 +116,11 @@ def automatic_choice(settings: Settings, noise: NoiseModel, degradation: Degrada
     if degradation.operator.is_pointwise and settings.refine and noise.faintness < _FAINT:
         tolerance *= _GUIDE_TOLERANCE
     if degradation.operator.log_width > 0 and settings.measures_noise:
-        tolerance *= _CLOSE_START_TOLERANCE
+        tolerance *= _WARM_START_TOLERANCE
     return Choice(weights, float(tolerance) if "alpha" in weights else None)
 
 
-def _without_ripples(logarithms: NDArray, noise: NoiseModel, spread: float) -> NDArray:
+def _without_ripples(logarithms: NDArray, noise: NoiseModel, log_width: float) -> NDArray:
     """Strong edges ask for little smoothing, but a sky beside them would then show the noise.
 
     The regulariser holds a smooth area against a pull of η√α, and the noise pulls with σ·‖kernel‖.
@@ -127,7 +128,7 @@ def _without_ripples(logarithms: NDArray, noise: NoiseModel, spread: float) -> N
     smooth = np.mean(noise.activity[0] < _SMOOTH**2 * noise.variance)
     need = float(np.clip(smooth / _SKY_SHARE, 1e-3, 1))
     alpha, beta, eta, chroma = logarithms
-    least_eta = math.log(need * _LEAST_HOLD) - spread - alpha / 2
+    least_eta = math.log(need * _LEAST_HOLD) - log_width - alpha / 2
     return np.array([alpha, beta, max(eta, least_eta), max(chroma, need * math.log(_LEAST_CHROMA))])
 
 

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from elastica_cli.model.operators import Operator
 from elastica_cli.model.resampling import enlarged, halved
-from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.chunks.chunk import Chunk
+from elastica_cli.restore.chunks.grid import Extent, planar
+from elastica_cli.restore.stages.stage import Stage
 
 # The ground is found in the means of cells of this side, in which the noise has mostly cancelled.
 _CELL = 4
@@ -33,8 +35,8 @@ class Bound(Stage):
     alignment = _CELL
 
     @property
-    def reach(self) -> int:  # type: ignore[override]
-        return _CELL * self._window // 2
+    def halo(self) -> Extent:  # type: ignore[override]
+        return planar(_CELL * self._window // 2)
 
     @property
     def _window(self) -> int:
@@ -42,16 +44,16 @@ class Bound(Stage):
         deviation = math.exp(self.operator.log_width) / math.sqrt(4 * math.pi)
         return 2 * math.ceil(4 * deviation / _CELL + 0.5) + 1
 
-    def apply(self, piece: Piece) -> None:
-        problem = piece.problem
+    def apply(self, chunk: Chunk) -> None:
+        problem = chunk.problem
         observed, operator = problem.observed, problem.operator
         floor = None if self.floor is None else self.floor.astype(observed.dtype)[:, None, None]
         ceiling = None if self.ceiling is None else self.ceiling.astype(observed.dtype)
         if (found := self._ground_of_lights(halved(halved(observed)))) is not None:
             ground, lit = (operator.extend(enlarged(each, observed.shape[1:])) for each in found)
             lowest = observed.min() - np.ptp(observed) if floor is None else floor
-            piece.lit, floor = lit[0] > 0, np.maximum(np.where(lit > 0, ground, lowest), lowest)
-        piece.problem = replace(problem, floor=floor, ceiling=ceiling)
+            chunk.lit, floor = lit[0] > 0, np.maximum(np.where(lit > 0, ground, lowest), lowest)
+        chunk.problem = replace(problem, floor=floor, ceiling=ceiling)
 
     def _ground_of_lights(self, cells: NDArray) -> tuple[NDArray, NDArray] | None:
         """The ground in each channel, and the cells near a light. None if there is no light."""

@@ -16,9 +16,11 @@ from elastica_cli.filters.nonlocal_bayes import Grouping, NonLocalBayes, Pair, p
 from elastica_cli.filters.point_sources import with_flux_of_points
 from elastica_cli.filters.wiener import GRID, block_covariances, filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
+from elastica_cli.restore.chunks.chunk import Chunk
+from elastica_cli.restore.chunks.grid import planar
 from elastica_cli.restore.diagnose.noise.model import NoiseModel
 from elastica_cli.restore.stages.stabilise import DENOISING_POWER
-from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.stages.stage import Stage
 from elastica_cli.solvers.problem import Problem
 from elastica_cli.solvers.threads import Workers
 
@@ -65,17 +67,17 @@ class Refine(Stage):
     # For each channel, the value from which a clipped light rises so far that a linear filter
     # would ring around it. The minimiser stays there.
     lights: NDArray | None = None
-    reach = 3 * SEARCH // 4
+    halo = planar(3 * SEARCH // 4)
     alignment = 4  # pixels: the step between groups, and the smallest copy's pixel
     cost = 3.0
     routines = ("cosines", "matches", "groups", "smooth")
 
-    def apply(self, piece: Piece) -> None:
-        problem, scene, tuning = piece.problem, piece.scene, self.tuning
-        estimates = estimates_for(problem, scene, self.noise, tuning, self.strength, piece.workers)
+    def apply(self, chunk: Chunk) -> None:
+        problem, scene, tuning = chunk.problem, chunk.scene, self.tuning
+        estimates = estimates_for(problem, scene, self.noise, tuning, self.strength, chunk.workers)
         refined = estimates.result
         if tuning.blend is not None:
-            refined = blended(estimates, np.array(tuning.blend, np.float32), piece.workers)
+            refined = blended(estimates, np.array(tuning.blend, np.float32), chunk.workers)
         if tuning.point_significance is not None:
             refined = with_flux_of_points(refined, estimates, tuning.point_significance)
         rotation, unit, level = working_axes(scene, self.noise)
@@ -85,10 +87,10 @@ class Refine(Stage):
 
             halo = 2 * max(map(sum, problem.operator.margins)) + COSINE_SIDE
             np.copyto(result, scene, where=maximum_filter(lit, 2 * halo + 1))
-        if piece.lit is not None:
-            np.copyto(result, scene, where=piece.lit)
+        if chunk.lit is not None:
+            np.copyto(result, scene, where=chunk.lit)
         floor = problem.floor
-        piece.scene = result if floor is None else np.maximum(result, floor)
+        chunk.scene = result if floor is None else np.maximum(result, floor)
 
 
 def working_axes(scene: NDArray, noise: NoiseModel) -> tuple[NDArray, float, NDArray]:

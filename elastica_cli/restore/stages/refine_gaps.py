@@ -14,7 +14,9 @@ from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.filters.nonlocal_bayes import Grouping, filter_groups
 from elastica_cli.filters.wiener import filter_blocks
 from elastica_cli.model.metric import mix_channels, opponent_axes
-from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.chunks.chunk import Chunk
+from elastica_cli.restore.chunks.grid import planar
+from elastica_cli.restore.stages.stage import Stage
 
 # The noise that each round assumes, as a share of the image's deviation.
 _BLOCK_ROUNDS = np.geomspace(0.3, 0.08, 20)  # first in cosine blocks, which are quick
@@ -27,19 +29,19 @@ class RefineGaps(Stage):
     """`contrast` is the deviation of the known samples."""
 
     contrast: float
-    reach = SEARCH
+    halo = planar(SEARCH)
     alignment = 4  # pixels: the step between groups
     cost = 3.0
     routines = ("cosines", "matches", "groups")
 
-    def apply(self, piece: Piece) -> None:
-        scene, weights, workers = piece.scene, piece.problem.weights, piece.workers
+    def apply(self, chunk: Chunk) -> None:
+        scene, weights, workers = chunk.scene, chunk.problem.weights, chunk.workers
         if weights is None or weights.all():
             return
-        rotation = opponent_axes(len(scene))[: piece.axes]
+        rotation = opponent_axes(len(scene))[: chunk.axes]
         level = scene.mean(axis=(1, 2), keepdims=True)
         current, gaps = ((scene - level) / self.contrast).astype(np.float32), weights == 0
-        unit_noise = np.tile(np.eye(COSINE_SIDE**2, dtype=np.float32), (piece.axes, 1, 1))
+        unit_noise = np.tile(np.eye(COSINE_SIDE**2, dtype=np.float32), (chunk.axes, 1, 1))
         for count, noise in enumerate([*_BLOCK_ROUNDS, *_GROUP_ROUNDS]):
             planes, covariances = mix_channels(rotation, current), noise**2 * unit_noise
             if count < len(_BLOCK_ROUNDS):
@@ -49,4 +51,4 @@ class RefineGaps(Stage):
                     planes, planes, planes[:1], covariances, Grouping(), workers
                 )
             current += _OVER_RELAXATION * gaps * (mix_channels(rotation.T, filtered) - current)
-        piece.scene = current * self.contrast + level
+        chunk.scene = current * self.contrast + level

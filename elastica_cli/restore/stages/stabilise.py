@@ -1,5 +1,5 @@
-"""The transform that gives noise one level in every channel and at every tone, its inverse, and the
-weights for what a transform cannot even out."""
+"""The variance-stabilising transform (Anscombe, 1948) for any noise level function, its unbiased
+inverse (Mäkitalo and Foi, 2011), and weights for what a transform cannot stabilise."""
 
 from __future__ import annotations
 
@@ -10,18 +10,17 @@ from numpy.typing import NDArray
 
 from elastica_cli.filters.curves import Curve
 from elastica_cli.model.metric import mix_channels
+from elastica_cli.restore.chunks.chunk import Chunk
 from elastica_cli.restore.diagnose.noise.clipping import clipped_mean
 from elastica_cli.restore.diagnose.noise.levels import Levels
-from elastica_cli.restore.stages.stage import Piece, Stage
+from elastica_cli.restore.stages.stage import Stage
 
 # The deviation that the transform allows for changes by at most this share over one deviation. So
 # it is nearly straight within the noise, even below one photon, and its bias can be predicted.
 _STEEPEST = 0.35
-# Where the noise is quadratic in the weights and total variation linear, the elastica lies between.
-DENOISING_POWER = 1.5
-# A ratio of 31, within which the solver lets one curvature stand for all under a blur.
-_WEIGHT_RANGE = (1 / 8, 3.9)
-_CLIPPED_POINTS = 6
+DENOISING_POWER = 1.5  # Of the noise, in a weight: between a quadratic's 2 and total variation's 1.
+_WEIGHT_RANGE = (1 / 8, 3.9)  # A ratio of 31, in which one curvature stands for all under a blur.
+_CLIPPED_POINTS = 6  # At each end of the inverse, enough for its one bend.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +34,8 @@ class Stabilise(Stage):
         planes = _each(self.curves, planes)
         return planes if self.rotation is None else mix_channels(self.rotation, planes)
 
-    def apply(self, piece: Piece) -> None:
-        piece.problem = replace(piece.problem, observed=self.forward(piece.samples))
+    def apply(self, chunk: Chunk) -> None:
+        chunk.problem = replace(chunk.problem, observed=self.forward(chunk.samples))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +49,8 @@ class Unstabilise(Stage):
         planes = planes if self.rotation is None else mix_channels(self.rotation.T, planes)
         return _each(self.curves, planes)
 
-    def apply(self, piece: Piece) -> None:
-        piece.scene = self.inverse(piece.scene)
+    def apply(self, chunk: Chunk) -> None:
+        chunk.scene = self.inverse(chunk.scene)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +64,17 @@ class Weigh(Stage):
     is_limited: bool
     routines = ("weighted",)
 
-    def apply(self, piece: Piece) -> None:
-        problem, levels = piece.problem, self.levels
-        relative = levels.by_place(*piece.positions())[None] / np.float32(self.typical)
+    def apply(self, chunk: Chunk) -> None:
+        problem, levels = chunk.problem, self.levels
+        relative = levels.by_place(*chunk.positions())[None] / np.float32(self.typical)
         if levels.follows_tone:
-            tones = problem.operator.extend(piece.samples.mean(axis=0, keepdims=True))
+            tones = problem.operator.extend(chunk.samples.mean(axis=0, keepdims=True))
             curve = Curve(levels.tones, levels.curve, bounded=True)
             relative = relative * curve(problem.operator.apply(tones))
         weights = np.maximum(relative, 1e-3).astype(np.float32) ** np.float32(-self.power)
         weights = weights.clip(*_WEIGHT_RANGE) if self.is_limited else weights
         known = 1 if problem.weights is None else problem.weights
-        piece.problem = replace(problem, weights=known * weights)
+        chunk.problem = replace(problem, weights=known * weights)
 
 
 def stabilisers(

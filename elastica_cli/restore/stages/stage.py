@@ -17,19 +17,12 @@ from elastica_cli.restore.execution import Execution
 if TYPE_CHECKING:
     from elastica_cli.restore.chunks.sweep import Sweep
 
-Piece = Chunk  # MERGE
-
 
 class Stage:
     """One step, which `apply` takes on each chunk. Most stages need no other method."""
 
     # How far along each axis it lets the border of a chunk be felt.
-    reach = 0  # MERGE
-
-    @property
-    def halo(self):  # MERGE
-        return grid.planar(self.reach)  # MERGE
-
+    halo: Extent = Extent()
     # A window starts at a multiple of so many rows and columns, and of so many pages.
     alignment: int = 1
     page_alignment: int = 1

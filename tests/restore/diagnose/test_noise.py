@@ -128,6 +128,14 @@ def test_stars_are_not_outliers(random, outliers):
     assert result[points > 0] == pytest.approx(sky[points > 0], rel=0.15)
 
 
+def test_a_few_bright_stars_do_not_leave_the_sky_noisy(random):
+    points = np.zeros((192, 192))
+    points[tuple(random.integers(4, 188, (2, 40)))] = np.geomspace(1e3, 1e5, 40)
+    sky = 400 + ndimage.gaussian_filter(points, 1.2)
+    left = denoise(random.normal(sky, 20)).image - sky
+    assert left[sky < 401].std() < 5
+
+
 def test_a_colour_mosaic_is_denoised_colour_by_colour(clean, random):
     light = clean[:159, :191] ** 2.2 * (100, 200, 120)
     mosaic = light[..., 1].copy()
@@ -149,6 +157,11 @@ def test_broad_colour_blotches_go_without_refining(random, monkeypatch):
     assert left < 0.15 * noisy.std(axis=2).mean()
     monkeypatch.setattr(picture, "blotch_factors", lambda noise: None)
     assert left < 0.8 * denoise(noisy).image.std(axis=2).mean()
+
+
+def test_white_noise_that_drowns_the_picture_leaves_no_blotches(clean, random):
+    faint = 0.03 * clean[..., 1]
+    assert np.std(denoise(random.normal(faint, 0.1)).image - faint) < 0.01
 
 
 @pytest.mark.parametrize("size", [9, 14])
@@ -191,6 +204,38 @@ def test_enlarged_noise(clean, random, method):
         np.asarray(Image.fromarray(x).resize((224, 192), method)) for x in (small, noisy)
     )
     assert psnr(denoise(noisy).image, clean) > psnr(noisy, clean) + 5
+
+
+def enlarged(image, down, along):
+    rows, columns = (
+        (np.arange(int(size * factor)) / factor).astype(int)
+        for size, factor in zip(image.shape, (down, along), strict=False)
+    )
+    return image[rows][:, columns]
+
+
+@pytest.mark.parametrize("factors", [(2, 2), (3, 3), (1.5, 1.5), (2, 1)])
+@pytest.mark.parametrize("channels", [[1], [0, 1, 2]])
+def test_repeating_the_pixels_changes_neither_the_noise_found_nor_much_of_the_gain(
+    clean, random, factors, channels
+):
+    clean = clean[:96, :112, channels]
+    noisy = random.normal(clean, 0.05)
+    small, large = denoise(noisy), denoise(enlarged(noisy, *factors))
+    assert large.settings["sigma"] == pytest.approx(small.settings["sigma"], rel=0.01)
+    assert psnr(large.image, enlarged(clean, *factors)) > psnr(small.image, clean) - 1.2
+
+
+@pytest.mark.parametrize("factor", [2, 3])
+def test_texture_does_not_become_noise_by_repeating_its_pixels(scene, factor):
+    grey = Image.fromarray(from_fractions(scene("weave"), np.uint8)).reduce(3).convert("L")
+    texture = enlarged(np.asarray(grey), factor, factor)
+    assert np.array_equal(from_fractions(denoise(texture).image, np.uint8), texture)
+
+
+def test_the_cells_of_a_heat_map_are_no_noise(random):
+    cells = enlarged(random.normal(0.5, 0.1, (24, 24)), 10, 10)
+    assert np.array_equal(denoise(cells).image, cells)
 
 
 def test_grain_in_one_part_goes_and_the_rest_stays(scene, random):
