@@ -19,7 +19,9 @@ def halved(planes: NDArray) -> NDArray:
             planes, ((0, 0), (0, planes.shape[1] % 2), (0, planes.shape[2] % 2)), "edge"
         )
     rows = planes[:, ::2] + planes[:, 1::2]
-    return (rows[:, :, ::2] + rows[:, :, 1::2]) / 4
+    sums = rows[:, :, ::2] + rows[:, :, 1::2]
+    sums *= 0.25
+    return sums
 
 
 def enlarged(small: NDArray, shape: tuple[int, ...]) -> NDArray:

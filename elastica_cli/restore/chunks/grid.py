@@ -13,6 +13,10 @@ from elastica_cli.model.resampling import Lines
 # Samples in the window of a tile. A picture of half as many again is still solved whole.
 _TILE_SAMPLES = 3_000_000
 _WHOLE_FACTOR = 1.5
+# A lean tile has this share of them, which keeps two of them near 120 MB,
+_LEAN_SHARE = 0.6
+# but a side of this many halos at least.
+_LEAN_HALOS = 12
 # Samples in the window of a chunk that has depth, and pages in its core.
 _SLAB_SAMPLES = 12_000_000
 _SLAB_PAGES = 40
@@ -63,14 +67,19 @@ def is_large(shape: tuple[int, ...], channels: int) -> bool:
     return math.prod(shape) * max(channels, 3) > _WHOLE_FACTOR * _TILE_SAMPLES
 
 
-def automatic_core(size: Extent, channels: int, halo: Extent) -> Extent:
-    """The largest whose window holds the allowed samples, and is about square."""
+def automatic_core(size: Extent, channels: int, halo: Extent, *, is_lean: bool = False) -> Extent:
+    """The largest whose window holds the allowed samples, and is about square.
+
+    A lean one holds fewer, as long as its halo stays a small part of it.
+    """
     depth, shape, overlap = min(size.pages, _SLAB_PAGES), size[1:], max(halo[1:])
     area = _TILE_SAMPLES // max(channels, 3)
     if halo.pages:
         area = _SLAB_SAMPLES // (channels * min(depth + 2 * halo.pages, size.pages))
     if math.prod(shape) <= _WHOLE_FACTOR * area:
         return size._replace(pages=depth)
+    if is_lean:
+        area = min(max(int(_LEAN_SHARE * area), (_LEAN_HALOS * overlap) ** 2), area)
     least, shorter = max(4 * overlap, 1), min(shape)
     square = max(math.isqrt(area) - 2 * overlap, least)
     across = math.ceil(shorter / max(round(shorter / square), 1))
@@ -97,10 +106,11 @@ def cut_into_tiles(
 def cut_axis(
     size: int, count: int, halo: int, alignment: int, boundary: str = "reflect"
 ) -> list[Span]:
-    """Into so many spans, whose windows start at a multiple of `alignment`."""
+    """Into so many spans, whose windows start and end at multiples of `alignment`."""
     spans = []
     for start, stop in pairwise(size * index // count for index in range(count + 1)):
-        first, last = (start - halo) // alignment * alignment, stop + halo
+        first = math.floor((start - halo) / alignment) * alignment
+        last = math.ceil((stop + halo) / alignment) * alignment
         if boundary == "reflect":
             first, last = max(first, 0), min(last, size)
         window = slice(first, last) if first >= 0 and last <= size else np.r_[first:last] % size

@@ -37,7 +37,7 @@ class FilterBlotches(Stage):
     def apply(self, chunk: Chunk) -> None:
         scene, spectrum = chunk.scene, self.noise.spectrum
         rotation, unit = opponent_axes(len(scene))[: len(spectrum)], math.sqrt(spectrum[0].mean())
-        small = halved(scene - scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True))
+        small = halved(scene) - scene[:, ::8, ::8].mean(axis=(1, 2), keepdims=True)
         small = mix_channels(rotation / unit, small).astype(np.float32)
         density = self.noise.density(GRID, GRID) / unit**2
         change = _correction(small, density, self.factors, chunk.workers)

@@ -32,8 +32,7 @@ def in_lockstep(solve: Solve, sweep: Sweep) -> Log | None:
         pilot = _pilot(replace(solve, operator=Identity()) if is_large else solve, sweep, is_large)
         slopes = gradient(pilot.scene, "reflect")[pilot.problem.core]
         solve = replace(solve, shares=regulariser.mathematics.channel_shares(slopes))
-    is_local = solve.method == "heavy-ball" and solve.operator.is_pointwise
-    if not (is_local and (solve.has_fair_patchwork if is_large else is_cut)):
+    if not (solve.is_local and (solve.has_fair_patchwork if is_large else is_cut)):
         return solve.put_into(sweep).run_each()
 
     # A few pixels still drift when the rest have settled, so every tiling of a page must take

@@ -15,7 +15,7 @@ from elastica_cli.model.energy import Model
 from elastica_cli.model.operators import Identity, Operator
 from elastica_cli.model.roll import RollingBlur
 from elastica_cli.restore.chunks.chunk import Chunk
-from elastica_cli.restore.chunks.grid import Extent, Span, planar
+from elastica_cli.restore.chunks.grid import Extent, Span, automatic_core, planar
 from elastica_cli.restore.chunks.logs import Log
 from elastica_cli.restore.chunks.sweep import Sweep
 from elastica_cli.restore.stages.lockstep import in_lockstep
@@ -79,9 +79,16 @@ class Solve(Stage):
         own = ("convolve",) if isinstance(self.operator, Blur) else ("start",)
         return ("sweep", *own, *ADMM_ROUTINES * self.has_warm_start) * (self.method == "heavy-ball")
 
+    @property
+    def is_local(self) -> bool:
+        """Whether a tile that takes as many steps as the whole page follows the same path."""
+        return self.method == "heavy-ball" and self.operator.is_pointwise
+
     def automatic_core(self, size: Extent, channels: int, halo: Extent) -> Extent:
-        """The paper's algorithm is cut only if the user asks."""
-        return size if self.method == "splitting" else super().automatic_core(size, channels, halo)
+        """The paper's algorithm is cut only if asked. Tiles in lockstep may have any size."""
+        is_lean = self.is_local and self.has_fair_patchwork
+        core = automatic_core(size, channels, halo, is_lean=is_lean)
+        return size if self.method == "splitting" else core
 
     def run(self, sweep: Sweep) -> Log | None:
         return in_lockstep(self, sweep)
