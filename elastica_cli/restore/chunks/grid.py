@@ -18,7 +18,7 @@ _LEAN_SHARE = 0.6
 # but a side of this many halos at least.
 _LEAN_HALOS = 12
 # Samples in the window of a chunk that has depth, and pages in its core.
-_SLAB_SAMPLES = 12_000_000
+_SLAB_SAMPLES = 8_000_000
 _SLAB_PAGES = 40
 # A stand-in for a large image has this many patches each way.
 _PATCHWORK_PATCHES = 8
@@ -76,7 +76,7 @@ def automatic_core(size: Extent, channels: int, halo: Extent, *, is_lean: bool =
     area = _TILE_SAMPLES // max(channels, 3)
     if halo.pages:
         area = _SLAB_SAMPLES // (channels * min(depth + 2 * halo.pages, size.pages))
-    if math.prod(shape) <= _WHOLE_FACTOR * area:
+    if math.prod(shape) <= (area if halo.pages else _WHOLE_FACTOR * area):
         return size._replace(pages=depth)
     if is_lean:
         area = min(max(int(_LEAN_SHARE * area), (_LEAN_HALOS * overlap) ** 2), area)
@@ -88,13 +88,19 @@ def automatic_core(size: Extent, channels: int, halo: Extent, *, is_lean: bool =
 
 
 def cut_into_tiles(
-    shape: tuple[int, int], core: Extent, halo: Extent, alignment: int, boundary: str = "reflect"
+    shape: tuple[int, int],
+    core: Extent,
+    halo: Extent,
+    alignment: int,
+    boundary: str = "reflect",
+    *,
+    is_paired: bool = True,
 ) -> list[Tile]:
     """Of nearly equal size, with cores no larger than this one."""
     counts = [math.ceil(size / side) for size, side in zip(shape, core[1:], strict=True)]
     if counts == [1, 1]:
         return [whole(shape)]
-    if math.prod(counts) % 2 and not halo.pages:
+    if math.prod(counts) % 2 and is_paired:
         # An even number leaves neither of two threads idle at the end.
         counts[shape.index(max(shape))] += min(core[1:]) > 1
     rows, columns = (

@@ -57,7 +57,10 @@ class Sweep:
         else:
             core = grid.planar(max(side, self.least_tile)) if side else size
         alignment = math.lcm(*(stage.alignment for stage in self.stages))
-        return grid.cut_into_tiles(self.frame, core, halo, alignment, self.boundary)
+        is_paired = not governing(self.stages).runs_alone
+        return grid.cut_into_tiles(
+            self.frame, core, halo, alignment, self.boundary, is_paired=is_paired
+        )
 
     def run(self) -> Log | None:
         return governing(self.stages).run(self)
@@ -80,8 +83,7 @@ class Sweep:
             return chunk.log and chunk.log._replace(suspect_share=suspect)
 
         with Workers(self.execution.threads) as workers:
-            # Chunks with depth are large, so they take turns, each with all the threads.
-            each = map if self.halo.pages else workers.divide
+            each = map if governing(self.stages).runs_alone else workers.divide
             logs = list(filter(None, each(run_chunk, self.tiles)))
         return joined(logs, time.perf_counter() - started) if logs else None
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from elastica_cli.compiled.layout import SEARCH
+from elastica_cli.compiled.layout import COSINE_SIDE, SEARCH
 from elastica_cli.filters.across_pages import Layer, filtered_across, with_events
 from elastica_cli.filters.coarse_scales import corrected_at_coarse_scales
 from elastica_cli.filters.nonlocal_bayes import NonLocalBayes
@@ -46,7 +46,8 @@ class FilterAcrossPages(Stage):
     @property
     def halo(self) -> Extent:  # type: ignore[override]
         """Two pages for each round, and two for the events."""
-        return Extent(2 * len(self._depths) + 2, SEARCH, SEARCH)
+        pixels = SEARCH if self.refines else 2 * COSINE_SIDE
+        return Extent(2 * len(self._depths) + 2, pixels, pixels)
 
     @property
     def routines(self) -> tuple[str, ...]:  # type: ignore[override]

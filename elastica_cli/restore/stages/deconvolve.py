@@ -44,6 +44,7 @@ class Deconvolve(Stage):
     levels: Levels
     sigma: float
     cost = 1.0
+    runs_alone = True
 
     @property
     def halo(self) -> Extent:  # type: ignore[override]

@@ -33,7 +33,9 @@ class Stage:
     scale: int = 1
     # It changes the samples for every later stage, and not the scene.
     mends: bool = False
-    # Its `automatic_core` and `run` hold for the whole pass. Otherwise the first stage's do.
+    # Its chunks are so large that they take turns, each with all the threads.
+    runs_alone: bool = False
+    # It decides how its pass is cut and run, which otherwise the first stage does.
     governs: bool = False
 
     @property
