@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,32 +19,40 @@ from elastica_cli.settings import Settings
 # A soft eraser's rim is at most this many pixels wide.
 _WIDEST_RIM = 48
 MARKING_KEYS = ("invert_mask", "grow", "no_data", "holes_only")
-NOTHING_TO_FILL_FROM = "the gaps cover everything that has data, so nothing can fill them"
 
 
 def marked(image: Image, settings: Settings, *, inpainting: bool) -> Image:
     """A page has all that is to be filled in as its `mask`, and all that lacks data as `no_data`.
 
-    Without a mask, inpainting fills whatever lacks data or was erased.
+    Without a mask, inpainting fills whatever lacks data or was erased. A page with nothing to be
+    filled from is left as it is, unless it has neighbours along Z.
     """
+
+    def as_asked(number: int) -> Observation:
+        given = image.page(number)
+        if _finds_padding(settings, inpainting) and image.sensor is None:
+            given = with_padding(given, image)
+        return _marked(given, settings, inpainting)
+
+    @cache
+    def are_blank(numbers: range) -> bool:
+        return all(as_asked(number).is_blank for number in numbers)
 
     @lru_cache(1)
     def page(number: int) -> Observation:
-        given = image.page(number)
-        if finds_padding(settings, inpainting=inpainting) and image.sensor is None:
-            given = with_padding(given, image)
-        observation = _marked(given, settings, inpainting)
-        if not observation.is_blank or image.page_axis == "Z":
+        if not (observation := as_asked(number)).is_blank:
             return observation
-        if len(image) == 1:
-            raise ImageError(NOTHING_TO_FILL_FROM)
-        everything = np.ones(given.samples.shape[:2], bool)
+        if are_blank(range(len(image))):
+            raise ImageError("the gaps cover everything that has data, so nothing can fill them")
+        if image.page_axis == "Z" and not are_blank(image.line_of(number)):
+            return observation
+        everything = np.ones(observation.samples.shape[:2], bool)
         return replace(observation, mask=~everything, no_data=everything)
 
     return replace(image, page=page)
 
 
-def finds_padding(settings: Settings, *, inpainting: bool) -> bool:
+def _finds_padding(settings: Settings, inpainting: bool) -> bool:
     if settings.no_data is None:
         return not (settings.by_hand or inpainting)
     return settings.no_data == "auto"

@@ -75,6 +75,8 @@ def test_a_blank_frame_is_left_and_named(random):
     with pytest.warns(UserWarning, match="page 2 has nothing to be filled from"):
         result = inpaint(stack, axes="TYX").image
     assert np.isnan(result).mean(axis=(1, 2)).tolist() == [0, 1, 0]
+    with pytest.warns(UserWarning, match="page [34] has nothing"):
+        assert np.isnan(inpaint(stack[[[0, 2], [1, 1]], ...], axes="TZYX").image[1]).all()
     with pytest.raises(ValueError, match="nothing can fill"):
         inpaint(stack * np.nan, axes="ZYX")
 

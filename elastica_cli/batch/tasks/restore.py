@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -206,7 +207,8 @@ def _planned(plans: Sequence[Plan]) -> Outcome:
 
 
 def _nearest_folder(path: Path) -> Path | None:
-    return next((folder for folder in path.parents if folder.is_dir()), None)
+    folder = next((folder for folder in path.parents if folder.is_dir()), None)
+    return folder if folder and os.access(folder, os.W_OK) else None
 
 
 def check_one_preset_fits(

@@ -22,7 +22,7 @@ _DEPTH = 8
 # Their second has this share of the level further in. The first may have been interpolated.
 _ABRUPT = 0.7
 _WHOLE_RIM = 0.9
-# Most of them stand this many deviations of their noise above zero, so noise makes no zeros.
+# Half of them stand this many deviations of their noise above zero, so noise makes no zeros.
 _ABOVE_NOISE = 4
 # Zeros within the data, such as dead pixels, are at most this share of it.
 _INNER_ZEROS = 0.01
@@ -80,7 +80,7 @@ def _stands_above_noise(lines: NDArray) -> bool:
     """A drawing has no noise, and its black is its own."""
     # The median second difference of white noise is 1.65 of its deviations.
     deviation = np.median(np.abs(np.diff(lines, 2))) / 1.65
-    return bool(np.quantile(lines.min(axis=1), 0.25) > _ABOVE_NOISE * deviation > 0)
+    return bool(np.median(lines) > _ABOVE_NOISE * deviation > 0)
 
 
 def _is_never_black(image: Image) -> bool:

@@ -9,9 +9,8 @@ from itertools import groupby
 
 import numpy as np
 
-from elastica_cli.errors import ImageError, SettingsError
+from elastica_cli.errors import SettingsError
 from elastica_cli.model.samples import significant
-from elastica_cli.restore.marking import NOTHING_TO_FILL_FROM
 from elastica_cli.restore.plan.rules.case import Case
 from elastica_cli.restore.stages.across_pages import FilterAcrossPages
 from elastica_cli.restore.stages.deconvolve import Deconvolve
@@ -87,8 +86,6 @@ def fill_pages(case: Case) -> Iterator[Step]:
     if case.stack.image.page_axis != "Z" or not case.fills:
         return
     is_blank = case.stack.blank_pages[case.line]
-    if is_blank.all():
-        raise ImageError(NOTHING_TO_FILL_FROM)
     if longest := max((len([*run]) for blank, run in groupby(is_blank) if blank), default=0):
         action = "interpolate the pages that have no data between their neighbours along Z"
         stage = FillPages(longest, case.degradation.keeps_known)
