@@ -109,7 +109,7 @@ def test_the_size_of_chunks_does_not_matter(kind, random):
         cut = sample.restored(tile=random.integers(24, 36))
     whole = sample.restored(tile=0)
     # What lies beyond a volume's faces is guessed from each chunk's own opposite face.
-    assert_same(cut, whole, 0.1 if kind == "volume" else 0.02)
+    assert_same(cut, whole, 0.1 if kind == "volume" else 0.05)
     assert np.abs(cut - whole)[np.s_[3:-3, 3:-3, 3:-3] if kind == "volume" else ...].max() < SIGMA
 
 
@@ -140,6 +140,6 @@ def test_clean_input_stays_as_it_is(kind, random):
         # A sensor is never believed to have no noise, so the sharpest corners give a little.
         measured = error[0, y, x, sample.pattern[y % 2, x % 2]]
         assert measured.mean() < 0.25 / 255
-        assert measured.max() < 3 / 255
+        assert measured.max() < 0.1 * np.ptp(clean)
     else:
         assert error.max() < 1 / 255

@@ -58,7 +58,8 @@ def test_without_a_turn_it_is_the_plain_blur(random):
     assert np.allclose(operator.apply(u), Blur(np.pad(KERNEL, 1), FRAME).apply(u))
 
 
-def test_a_given_roll_beats_one_kernel_whole_and_in_tiles(pair):
+def test_a_given_roll_beats_one_kernel_whole_and_in_tiles(pair, monkeypatch):
+    monkeypatch.setattr("elastica_cli.restore.stages.solve._LEAST_TILE", 0)
     sharp, shaken = pair
     plain, whole, tiled = (
         deblur(shaken, KERNEL, sigma=0.008, safeguard=False, **more).image

@@ -157,7 +157,7 @@ def test_tiles_far_smaller_than_their_halo_do_not_multiply_the_work_of_a_roll(no
     deblur(
         large := np.tile(noisy, (2, 2, 1)),
         "disk:4",
-        roll="380,250,0.01,0",
+        roll="0.5,0.5,0.1,0",
         tile=64,
         max_iter=1,
         eta=0.1,

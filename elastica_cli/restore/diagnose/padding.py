@@ -19,7 +19,9 @@ _SAMPLED_LINES = 128
 _FEWEST_LINES = 8
 # Pixels of data that are looked at behind the zeros.
 _DEPTH = 8
-# Their second has this share of the level further in. The first may have been interpolated.
+# This share of those stretches has no further zero.
+_UNBROKEN = 0.8
+# The second pixel has this share of the level further in. The first may have been interpolated.
 _ABRUPT = 0.7
 _WHOLE_RIM = 0.9
 # Half of them stand this many deviations of their noise above zero, so noise makes no zeros.
@@ -48,7 +50,8 @@ def _padding(samples: NDArray) -> NDArray | None:
     rows, columns = samples[:: steps[0]], samples[:, :: steps[1]].swapaxes(0, 1)
     sides = [rows, rows[:, ::-1], columns, columns[:, ::-1]]
     behind = np.concatenate([_behind_zeros(lines) for lines in sides])
-    if len(behind) < _FEWEST_LINES or not _stands_above_noise(behind[:, 1:]):
+    fewest, behind = max(_FEWEST_LINES, _UNBROKEN * len(behind)), behind[behind.all(axis=1)]
+    if len(behind) < fewest or not _stands_above_noise(behind[:, 1:]):
         return None
     first, second = np.median(
         behind[:, :2] / behind[:, _DEPTH // 2 :].mean(axis=1)[:, None], axis=0
