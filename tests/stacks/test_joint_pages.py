@@ -106,3 +106,14 @@ def test_wrong_axes_are_refused():
         denoise(np.zeros((4, 4)), axes="ZYX")
     with pytest.raises(SettingsError, match="channel_axis"):
         denoise(np.zeros((4, 4, 4)), axes="ZYX", channel_axis=0)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_slabs_give_exactly_the_whole_also_beside_events(random, monkeypatch, refine):
+    noisy = random.normal(drifting(random, (19, 32, 32)), SIGMA)
+    for page in range(19):
+        noisy[page, 4 + page % 3 * 9 :, 4 + page % 2 * 14 :][:4, :4] += 4 * SIGMA
+    options = {"axes": "ZYX", "pages": "joint", "refine": refine, "eta": 0.5, "sigma": SIGMA}
+    whole = denoise(noisy, **options).image
+    monkeypatch.setattr("elastica_cli.restore.chunks.grid._SLAB_PAGES", 5)
+    assert np.abs(denoise(noisy, **options).image - whole).max() < 1e-3 * SIGMA
