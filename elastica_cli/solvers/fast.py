@@ -147,7 +147,9 @@ class Fast:
         for _ in range(_PYRAMID_STEPS):
             solver.step()
         change = self._coordinates.on_axes(solver.scene()) - halved(current)
-        current += enlarged(_OVERSHOOT * change, current.shape[1:])
+        del solver, small  # This is where a tile holds most, so the planes also go one by one.
+        for plane, own in zip(current, change, strict=True):
+            plane += enlarged(_OVERSHOOT * own[None], plane.shape)[0]
 
     def _sweep(self, *, at_rest: bool) -> tuple[Energy, float]:
         """Prepare the next step. Returns the core's energy, and that of all for the safeguard."""

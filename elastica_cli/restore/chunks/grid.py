@@ -13,10 +13,8 @@ from elastica_cli.model.resampling import Lines
 # Samples in the window of a tile. A picture of half as many again is still solved whole.
 _TILE_SAMPLES = 3_000_000
 _WHOLE_FACTOR = 1.5
-# A lean tile has this share of them, which keeps two of them near 120 MB,
-_LEAN_SHARE = 0.6
-# but a side of this many halos at least.
-_LEAN_HALOS = 12
+# A lean tile has this share of them, which keeps two at a time near 100 MB.
+_LEAN_SHARE = 0.58
 # Samples in the window of a chunk that has depth, and pages in its core.
 _SLAB_SAMPLES = 8_000_000
 _SLAB_PAGES = 40
@@ -68,10 +66,7 @@ def is_large(shape: tuple[int, ...], channels: int) -> bool:
 
 
 def automatic_core(size: Extent, channels: int, halo: Extent, *, is_lean: bool = False) -> Extent:
-    """The largest whose window holds the allowed samples, and is about square.
-
-    A lean one holds fewer, as long as its halo stays a small part of it.
-    """
+    """The largest whose window holds the allowed samples, and is about square."""
     depth, shape, overlap = min(size.pages, _SLAB_PAGES), size[1:], max(halo[1:])
     area = _TILE_SAMPLES // max(channels, 3)
     if halo.pages:
@@ -79,7 +74,7 @@ def automatic_core(size: Extent, channels: int, halo: Extent, *, is_lean: bool =
     if math.prod(shape) <= (area if halo.pages else _WHOLE_FACTOR * area):
         return size._replace(pages=depth)
     if is_lean:
-        area = min(max(int(_LEAN_SHARE * area), (_LEAN_HALOS * overlap) ** 2), area)
+        area = int(_LEAN_SHARE * area)
     least, shorter = max(4 * overlap, 1), min(shape)
     square = max(math.isqrt(area) - 2 * overlap, least)
     across = math.ceil(shorter / max(round(shorter / square), 1))

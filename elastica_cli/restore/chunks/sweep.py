@@ -40,6 +40,8 @@ class Sweep:
     dtype: DTypeLike | None = None
     boundary: str = "reflect"
     least_tile: int = 0
+    # Many small tiles save memory, for some more work in their halos.
+    is_lean: bool = False
 
     @property
     def frame(self) -> tuple[int, int]:
@@ -52,12 +54,14 @@ class Sweep:
     @cached_property
     def tiles(self) -> list[Tile]:
         size, halo = Extent(len(self.drafts), *self.frame), self.halo
-        if (side := self.execution.tile) is None:
-            core = governing(self.stages).automatic_core(size, len(self.channels), halo)
-        else:
+        if (side := self.execution.tile) is not None:
             core = grid.planar(max(side, self.least_tile)) if side else size
+        elif self.is_lean:
+            core = grid.automatic_core(size, len(self.channels), halo, is_lean=True)
+        else:
+            core = governing(self.stages).automatic_core(size, len(self.channels), halo)
         alignment = math.lcm(*(stage.alignment for stage in self.stages))
-        is_paired = not governing(self.stages).runs_alone
+        is_paired = not (self.is_lean or governing(self.stages).runs_alone)
         return grid.cut_into_tiles(
             self.frame, core, halo, alignment, self.boundary, is_paired=is_paired
         )

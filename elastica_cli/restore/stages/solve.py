@@ -15,7 +15,7 @@ from elastica_cli.model.energy import Model
 from elastica_cli.model.operators import Identity, Operator
 from elastica_cli.model.roll import RollingBlur
 from elastica_cli.restore.chunks.chunk import Chunk
-from elastica_cli.restore.chunks.grid import Extent, Span, automatic_core, planar
+from elastica_cli.restore.chunks.grid import Extent, Span, planar
 from elastica_cli.restore.chunks.logs import Log
 from elastica_cli.restore.chunks.sweep import Sweep
 from elastica_cli.restore.stages.lockstep import in_lockstep
@@ -85,10 +85,8 @@ class Solve(Stage):
         return self.method == "heavy-ball" and self.operator.is_pointwise
 
     def automatic_core(self, size: Extent, channels: int, halo: Extent) -> Extent:
-        """The paper's algorithm is cut only if asked. Tiles in lockstep may have any size."""
-        is_lean = self.is_local and self.has_fair_patchwork
-        core = automatic_core(size, channels, halo, is_lean=is_lean)
-        return size if self.method == "splitting" else core
+        """The paper's algorithm is cut only if the user asks."""
+        return size if self.method == "splitting" else super().automatic_core(size, channels, halo)
 
     def run(self, sweep: Sweep) -> Log | None:
         return in_lockstep(self, sweep)
@@ -96,6 +94,7 @@ class Solve(Stage):
     def put_into(self, sweep: Sweep) -> Sweep:
         """The sweep with this solve in the place of its own."""
         rolls = isinstance(self.operator, RollingBlur)
+        is_cheap = all(stage.cost <= self.cost for stage in sweep.stages)
         return replace(
             sweep,
             stages=[self if isinstance(stage, Solve) else stage for stage in sweep.stages],
@@ -103,6 +102,8 @@ class Solve(Stage):
             dtype=np.float64 if self.method == "splitting" else None,
             boundary=self.model.boundary,
             least_tile=_LEAST_TILE * sweep.halo.rows if rolls else 0,
+            # Tiles in lockstep give the same picture at any size.
+            is_lean=self.is_local and self.has_fair_patchwork and is_cheap,
         )
 
     def _problem(self, chunk: Chunk) -> Problem:
