@@ -4,7 +4,7 @@ from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from elastica_cli.api.functions import add_noise, deblur, denoise, energy, inpaint
+    from elastica_cli.api import add_noise, deblur, denoise, energy, inpaint
 
 __version__ = "1.2.0"
 __all__ = ["add_noise", "deblur", "denoise", "energy", "inpaint"]
@@ -13,9 +13,9 @@ __all__ = ["add_noise", "deblur", "denoise", "energy", "inpaint"]
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that the command's help does not wait for NumPy.
     if name in __all__:
-        from elastica_cli.api import functions
+        from elastica_cli import api
 
-        return getattr(functions, name)
+        return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
