@@ -89,6 +89,7 @@ def _stands_above_noise(lines: NDArray) -> bool:
 def _is_never_black(image: Image) -> bool:
     """Judged by the middle of the middle page, for a page that has nothing but zeros."""
     samples = np.atleast_3d(image.page(len(image) // 2).samples)
-    middle = samples[len(samples) // 4 : -len(samples) // 4 or None].swapaxes(0, 1)
-    lines = np.abs(middle[len(middle) // 4 : -len(middle) // 4 or None], dtype=float).mean(axis=2)
-    return lines.shape[1] > 2 and _stands_above_noise(lines)
+    rows, columns = (slice(size // 4, size - size // 4) for size in samples.shape[:2])
+    lines = np.abs(samples[rows, columns], dtype=float).mean(axis=2)
+    lines = lines[np.isfinite(lines).all(axis=1)]
+    return min(lines.shape) > 2 and _stands_above_noise(lines)

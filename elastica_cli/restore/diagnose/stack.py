@@ -172,8 +172,8 @@ def _suits(shared: NoiseProfile, own: Diagnosis, survey: Survey) -> bool:
 
 def _contrast(page: Observation) -> float:
     step = 1 + min(page.samples.shape[:2]) // _SAMPLED_LINES
-    samples = page.samples[::step, ::step].astype(float)
+    samples = np.atleast_3d(page.samples)[::step, ::step].astype(float)
     if page.no_data is not None:
-        samples[page.no_data[::step, ::step]] = np.nan
+        np.copyto(samples, np.nan, where=np.atleast_3d(page.no_data)[::step, ::step])
     finite = samples[np.isfinite(samples)]
     return float(finite.std()) if finite.size else 0.0

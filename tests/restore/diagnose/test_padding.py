@@ -76,6 +76,12 @@ def test_weights_by_hand_and_inpainting_take_zeros_as_they_are(random, sky):
     assert inpaint(padded, no_data="auto").image.min() > 500
 
 
+def test_a_padded_stack_in_colour_keeps_its_zeros(random, sky):
+    stack = random.normal(sky[:40, :40, None], 15, (3, 40, 40, 3)) * (X > 9)[:40, :40, None]
+    result = denoise(stack, axes="ZYXC").image
+    assert np.array_equal(result == 0, stack == 0)
+
+
 def test_pages_of_zeros_do_not_darken_a_volume(random, sky):
     volume = random.normal(sky[:40, :40], 10, (8, 40, 40)) * (np.arange(8) > 1)[:, None, None]
     result = deblur(volume, ndimage.gaussian_filter(np.pad([[[1.0]]], 2), 1), axes="ZYX").image
