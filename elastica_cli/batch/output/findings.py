@@ -60,7 +60,7 @@ def warnings(results: Sequence[Result], job: Job, *, inpainting: bool) -> Iterat
             f"{pages}stopped at the cap of {capped[0].iterations} iterations before converging; "
             "raise --max-iter or --tol"
         )
-    if not any(result.filled_share for result in results):
+    if not any(result.filled_share or result.notes for result in results):
         if job.mask is not None:
             yield f"{job.mask} marks nothing; paint the gaps white on black"
         elif inpainting:
@@ -89,7 +89,8 @@ def _finding(result: Result, settings: Settings) -> str:
     parts = [result.plan["summary"]] if result.verdict is None else []
     if result.filled_share:
         parts.append(f"filled in {100 * result.filled_share:.3g}% of the samples")
-    if result.removed_next_to_nothing and result.noise and not settings.by_hand:
+    is_unsure = result.removed_next_to_nothing and result.filled_share < 1
+    if is_unsure and result.noise and not settings.by_hand:
         white = result.noise.white
         example = "" if white == 1 else f", such as --sigma {white / 50:.0f}/{white:.0f}"
         parts.append(f"removed next to nothing; if you see noise, try --sigma{example}")
