@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class Stack:
         self.image, self.page, self._count = image, image.page, len(image)
         self._noises: dict[Hashable, NoiseProfile | None] = {}
         self._shapes: dict[range, BroadShapes] = {}
+        self._blanks: dict[range, int] = {}
         self.blur: KernelEstimate | None = None
 
     def estimate_blur(
@@ -111,9 +112,12 @@ class Stack:
                 shapes.tones.append(tones[is_known] if is_known.any() else np.zeros(1))
         return self._shapes[numbers]
 
-    @cached_property
-    def blank_pages(self) -> NDArray:
-        return np.array([self.page(number).is_blank for number in range(self._count)])
+    def longest_blank(self, numbers: range) -> int:
+        """The most of these pages in a row that have nothing to be filled from."""
+        if numbers not in self._blanks:
+            runs = groupby(self.page(number).is_blank for number in numbers)
+            self._blanks[numbers] = max(sum(run) for _, run in runs)
+        return self._blanks[numbers]
 
     def _broad_shapes(self, numbers: range) -> NDArray:
         """2×C×N: slopes and tones, by normalised convolution. NaN where most samples lack data."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
@@ -83,10 +82,8 @@ def filter_across_pages(case: Case) -> Iterator[Step]:
 
 
 def fill_pages(case: Case) -> Iterator[Step]:
-    if case.stack.image.page_axis != "Z" or not case.fills:
-        return
-    is_blank = case.stack.blank_pages[case.line]
-    if longest := max((len([*run]) for blank, run in groupby(is_blank) if blank), default=0):
+    has_neighbours = case.stack.image.page_axis == "Z"
+    if has_neighbours and case.fills and (longest := case.stack.longest_blank(case.line)):
         action = "interpolate the pages that have no data between their neighbours along Z"
         stage = FillPages(longest, case.degradation.keeps_known)
         yield Step(stage, action, "they have nothing to be filled from", "--mask")
