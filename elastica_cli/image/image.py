@@ -10,7 +10,6 @@ from functools import cached_property
 
 from elastica_cli.image.geometry import Sensor, Voxel
 from elastica_cli.image.observation import Observation
-from elastica_cli.model.samples import full_scale
 
 # The axis along which the pages of a file follow each other, if the file does not name it.
 UNNAMED = "I"
@@ -60,9 +59,8 @@ class Image:
 
     @cached_property
     def white(self) -> float:
-        """The unit of a sample: full scale as the file counts it, and 1 for floats."""
-        first = self.page(0)
-        return first.white or full_scale(first.samples.dtype)
+        """The unit of a sample."""
+        return self.page(0).unit
 
     @cached_property
     def page_axis(self) -> str | None:

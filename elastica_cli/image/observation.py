@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from elastica_cli.errors import ImageError
 from elastica_cli.image.source import Source, checked_samples, not_finite
-from elastica_cli.model.samples import size_in_words
+from elastica_cli.model.samples import full_scale, size_in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Observation:
     @classmethod
     def of(cls, image: ArrayLike | Observation) -> Observation:
         return image if isinstance(image, Observation) else cls(checked_samples(image))
+
+    @property
+    def unit(self) -> float:
+        """Full scale as the file counts it, and 1 for floats."""
+        return self.white or full_scale(self.samples.dtype)
 
     @cached_property
     def source(self) -> Source:

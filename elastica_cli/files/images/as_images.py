@@ -13,10 +13,10 @@ from elastica_cli.image.image import UNNAMED, Image, Meaning
 from elastica_cli.image.observation import Observation, union
 from elastica_cli.image.source import checked_samples
 
-Masks = Sequence[NDArray] | None
+PageMasks = Sequence[NDArray] | None
 
 
-def images_of(picture: Picture, masks: Masks = None) -> list[Image]:
+def images_of(picture: Picture, masks: PageMasks = None) -> list[Image]:
     """One for each series, and in it for each size and type of page."""
     places = picture.places or [Place(0, 0)] * len(picture.pages)
     alike: dict[Hashable, list[int]] = defaultdict(list)
@@ -31,19 +31,19 @@ def images_of(picture: Picture, masks: Masks = None) -> list[Image]:
 
 
 def image_of(
-    picture: Picture, numbers: Sequence[int], axes: dict[str, int], masks: Masks = None
+    picture: Picture, numbers: Sequence[int], axes: dict[str, int], masks: PageMasks = None
 ) -> Image:
     """Of these pages, which lie along these axes."""
 
     def page(index: int) -> Observation:
         number = numbers[index]
-        return observation_of(picture.pages[number], None if masks is None else masks[number])
+        return _observation_of(picture.pages[number], None if masks is None else masks[number])
 
     first = picture.pages[numbers[0]]
     return Image(page, axes, _meaning(first), picture.voxel, first.sensor, numbers)
 
 
-def observation_of(page: Page, mask: NDArray | None = None) -> Observation:
+def _observation_of(page: Page, mask: NDArray | None = None) -> Observation:
     no_data = None if page.no_data is None else page.missing
     no_data = union(no_data, None if page.valid is None else ~page.valid)
     return Observation(

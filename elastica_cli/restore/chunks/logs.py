@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ class Log(NamedTuple):
             return self
         sums = ({key: getattr(row, key) / pages for key in _SUMS} for row in self.history)
         rows = [row._replace(**own) for row, own in zip(self.history, sums, strict=True)]
-        return self._replace(history=rows, samples=math.ceil(self.samples / pages))
+        return self._replace(history=rows)
 
 
 def joined(logs: Sequence[Log], seconds: float) -> Log:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from elastica_cli.image.observation import Observation
-from elastica_cli.model.samples import full_scale
 from elastica_cli.restore.diagnose.banding import banding_of
 from elastica_cli.restore.diagnose.channels import Coupling, order_by_likeness
 from elastica_cli.restore.diagnose.gaps import Gaps, gaps_of
@@ -83,7 +82,7 @@ def diagnose(observation: Observation, questions: Questions) -> tuple[Diagnosis,
     found = Diagnosis(
         channels=len(source.planes),
         samples=source.planes.size,
-        white=observation.white or full_scale(observation.samples.dtype),
+        white=observation.unit,
         has_kept_samples=observation.gaps[1] is not None or observation.hidden is not None,
         is_padded=observation.is_padded,
         is_mosaic=is_mosaic,

@@ -69,8 +69,12 @@ def volume_questions(
     settings: Settings, degradation: Degradation, meaning: Meaning, *, is_mosaic: bool
 ) -> Questions:
     """Even with weights by hand, a volume's noise and outliers are measured."""
-    asked = Settings(noise=settings.noise, outliers=settings.outliers, mosaic=settings.mosaic)
-    asked = replace(asked, banding=settings.banding or "keep")
+    asked = Settings(
+        noise=settings.noise,
+        outliers=settings.outliers,
+        mosaic=settings.mosaic,
+        banding=settings.banding or "keep",
+    )
     measured = questions_for(asked, degradation, meaning, is_mosaic=is_mosaic)
     assert measured.noise is not None
     form = replace(measured.noise, coupling=Coupling.RELATED)

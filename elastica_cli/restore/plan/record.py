@@ -23,11 +23,11 @@ _AS_NAMED = (*MARKING_KEYS, "bridges", "roll", "amount", "start", "channels")
 def recorded_settings(case: Case, resolved: Resolved, noise: NoiseProfile | None) -> dict[str, Any]:
     """With weights by hand, what was found is stated only for the settings that were named."""
     settings, found = resolved.named, case.found
+    if case.kind is Kind.VOLUME:
+        return settings.named()
     stated = {key: getattr(settings, key) for key in _AS_NAMED}
     if found.is_padded:
         stated["no_data"] = "auto"
-    if case.kind is Kind.VOLUME:
-        return settings.named()
     if noise:
         stated["sigma"] = settings.sigma or significant(noise.sigma)
     if case.kind is Kind.RAW:
